@@ -1,0 +1,1 @@
+"""Running array code quickly: compiled kernels, their cache, devices and workers."""

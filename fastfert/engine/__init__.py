@@ -1,0 +1,1 @@
+"""From a block of schedules to its numbers: starts, search, errors, measures and statistics."""

@@ -1,0 +1,97 @@
+"""Seeded draws of a model's parameters that look like fertility schedules: the pool of starts."""
+
+import functools
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..models.definition import SMALLEST_AMPLITUDE, Model
+from .evaluation import at_ages
+
+REFERENCE_AGES = np.arange(9.5, 57)
+WILD_SHARE = 0.25  # of the coordinates of wide draws, taken anywhere within the bounds
+_lock = threading.Lock()
+
+Bounds = tuple[float, ...]
+
+
+class Library(NamedTuple):
+    points: np.ndarray  # (strata, draws, parameters)
+    amplitudes: np.ndarray  # the parameters that scale the curve, and so are set in closed form
+
+
+def typical_ranges(model: Model, lower: Bounds, upper: Bounds) -> np.ndarray:
+    """(2, parameters): the typical ranges cut to the bounds, or the bounds where that leaves nothing."""
+    ranges = []
+    for parameter, low, high in zip(model.parameters, lower, upper):
+        start, end = parameter.typical or (parameter.lower, parameter.upper)
+        if max(start, low) < min(end, high):
+            ranges.append((max(start, low), min(end, high)))
+        else:
+            ranges.append((max(low, high - 4 * (end - start)), high) if high <= start else (low, min(high, low + 4 * (end - start))))
+    return np.array(ranges).T
+
+
+def draw(model: Model, lower: Bounds, upper: Bounds, rng: np.random.Generator, count: int, wild: float) -> np.ndarray:
+    typical = typical_ranges(model, lower, upper)
+    whole = np.where(np.isfinite([lower, upper]), [lower, upper], typical)
+    is_amplitude = [p.lower == SMALLEST_AMPLITUDE for p in model.parameters]
+    anywhere = (rng.random((count, len(lower))) < wild) & ~np.array(is_amplitude)
+    low, high = (np.where(anywhere, whole[end], typical[end]) for end in (0, 1))
+    share = rng.random(low.shape)
+    geometric = np.array([p.pivot == 0 for p in model.parameters]) & (low > 0)
+    with np.errstate(all="ignore"):
+        return np.where(geometric, low * (high / low) ** share, low + (high - low) * share).clip(lower, upper)
+
+
+def age_moments(curves: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Total, mean age and spread of curves (reference ages, draws)."""
+    with np.errstate(all="ignore"):
+        total, first, second = (np.einsum("an,a->n", curves, REFERENCE_AGES**power) for power in range(3))
+        return total, first / total, np.sqrt(second / total - (first / total) ** 2)
+
+
+def strangeness(curves: np.ndarray, mean_ages: tuple[float, float], spreads: tuple[float, float]) -> np.ndarray:
+    """By how many years each curve's mean age and spread miss the given ranges."""
+    total, mean, spread = age_moments(curves)
+    miss = np.abs(mean - mean.clip(*mean_ages)) + np.abs(spread - spread.clip(*spreads))
+    return np.where((total > 1e-6) & np.isfinite(miss), miss, np.inf)
+
+
+def find_amplitudes(model: Model, points: np.ndarray, free: np.ndarray, device: Any) -> np.ndarray:
+    """The free parameters that, doubled together, double the curve."""
+    size = points.shape[1]
+    factors = np.vstack([np.ones(size), 1 + np.eye(size), 1 + 2 * np.eye(size)])
+    curves = at_ages(model, (factors[:, None] * points).reshape(-1, size), REFERENCE_AGES, device)
+    base, doubled, tripled = np.split(np.nan_to_num(curves.T).reshape(len(factors), -1), [1, 1 + size])
+    slack = 1e-9 * np.abs(base).max()
+    linear = free & (np.abs(tripled - 2 * doubled + base).max(axis=1) <= slack)
+    for group in (linear, *(row for row in np.eye(size, dtype=bool) if (row & linear).any())):
+        if np.abs((doubled[group] - base).sum(axis=0) - base).max() <= slack:
+            return group
+    return np.zeros(size, bool)
+
+
+def library(model: Model, lower: Bounds, upper: Bounds, strata: int, device: Any) -> Library:
+    with _lock:
+        return _library(model, lower, upper, strata, device)
+
+
+@functools.lru_cache(maxsize=256)
+def _library(model: Model, lower: Bounds, upper: Bounds, strata: int, device: Any) -> Library:
+    """Independent of the data's age grid, so that a schedule's starts do not depend on its neighbours."""
+    size = strata * (128 if strata == 1 else 64)
+    points = draw(model, lower, upper, np.random.default_rng(strata), max(4 * size, 4096), 0 if strata == 1 else WILD_SHARE)
+    curves = at_ages(model, points, REFERENCE_AGES, device)
+    ranges = ((22, 34), (4, 8)) if strata == 1 else ((17, 40), (2, 11))
+    points = points[np.argsort(strangeness(curves, *ranges), kind="stable")[:size]]
+    amplitudes = find_amplitudes(model, points[:8], np.less(lower, upper), device)
+
+    # Halve at the median of each shape parameter in turn, so that every stratum is a different region.
+    axes = np.flatnonzero(np.less(lower, upper) & ~amplitudes)[::-1].tolist() or [0]
+    grouped = points[None]
+    for depth in range(strata.bit_length() - 1):
+        order = np.argsort(grouped[:, :, axes[depth % len(axes)]], axis=1, kind="stable")
+        grouped = np.take_along_axis(grouped, order[:, :, None], axis=1).reshape(2 * len(grouped), -1, len(lower))
+    return Library(grouped, amplitudes)

@@ -1,0 +1,116 @@
+"""A fit's options, checked and resolved against the model and the age grid."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..ages import AGE_RULES, AgeGrid, Nodes
+from ..errors import InputError, require_choice
+from ..models.catalogue import find_model
+from ..models.cubic_spline import cubic_spline, default_knots
+from ..models.definition import SMALLEST_AMPLITUDE, LinearModel, Model
+
+LOSSES = ("least_squares", "poisson")
+SEARCHES = ("none", "fast", "normal", "thorough")
+
+
+@dataclass(frozen=True)
+class Plan:
+    model: Model
+    grid: AgeGrid
+    age_rule: str
+    loss: str
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+    search: str
+    design_effect: float
+
+    @property
+    def free(self) -> np.ndarray:
+        return np.less(self.lower, self.upper)
+
+    @property
+    def running_sum(self) -> int:
+        return self.model.running_sum if isinstance(self.model, LinearModel) else 0
+
+    @property
+    def nodes(self) -> Nodes:
+        return self.grid.differences() if self.model.cumulative else self.grid.nodes(self.age_rule)
+
+    @property
+    def reporting(self) -> np.ndarray:
+        """The matrix that takes the solver's parameters to the reported ones."""
+        return self.model.reporting if isinstance(self.model, LinearModel) else np.eye(len(self.lower))
+
+
+def make_plan(
+    model: str | Model,
+    grid: AgeGrid,
+    *,
+    age_rule: str = "mean",
+    loss: str = "least_squares",
+    fixed: Mapping[str, float] | None = None,
+    bounds: Mapping[str, Sequence[float | None]] | None = None,
+    search: str = "normal",
+    knots: int | Sequence[float] | None = None,
+    design_effect: float = 1.0,
+) -> Plan:
+    chosen = find_model(model)
+    loss = {"ls": "least_squares", "least-squares": "least_squares"}.get(loss, loss)
+    require_choice("age rule", age_rule, AGE_RULES)
+    require_choice("loss", loss, LOSSES)
+    require_choice("search", search, SEARCHES)
+    if not 0 < design_effect < math.inf:
+        raise InputError(f"The design effect must be above zero, not {design_effect}.")
+    if loss == "poisson" and chosen.can_be_negative:
+        raise InputError(
+            f"{chosen.name} can go below zero, where a Poisson likelihood does not exist. "
+            "Use least squares, or a curve that stays positive."
+        )
+    if chosen.name == "cubic_spline" and chosen.built_in:
+        chosen = cubic_spline(_knots(knots, grid))
+    elif knots is not None:
+        raise InputError(f"Only cubic_spline has knots, not {chosen.name}.")
+    if isinstance(chosen, LinearModel) and (fixed or bounds):
+        raise InputError(
+            f"{chosen.name} is solved directly, without bounds or fixed values. "
+            "Choose a lower degree, or write it as your own curve with fastfert.curve."
+        )
+    lower, upper = _bounds(chosen, fixed or {}, bounds or {})
+    return Plan(chosen, grid, age_rule, loss, lower, upper, search, float(design_effect))
+
+
+def _knots(given: int | Sequence[float] | None, grid: AgeGrid) -> list[float]:
+    first, last = min(grid.starts), float(grid.ends.max())
+    if given is None:
+        inner = default_knots(grid.centres("midpoint"))
+    elif isinstance(given, int):
+        inner = np.linspace(first, last, max(given, 0) + 2)[1:-1].tolist()
+    else:
+        inner = sorted(given)
+    if len(inner) > 20 or not (np.diff([first, *inner, last]) > 0).all():
+        raise InputError(f"Give at most 20 different knots, strictly between ages {first:g} and {last:g}.")
+    return [first, *inner, last]
+
+
+def _bounds(model: Model, fixed: Mapping[str, Any], bounds: Mapping[str, Any]) -> tuple[tuple[float, ...], ...]:
+    limits = {p.name: [float(p.lower), float(p.upper)] for p in model.parameters}
+    for name, pair in (dict(bounds) | {name: (value, value) for name, value in fixed.items()}).items():
+        require_choice(f"{model.name} parameter", name, model.names)
+        try:
+            low, high = (float(old if new is None else new) for new, old in zip(pair, limits[name], strict=True))
+        except (TypeError, ValueError):
+            low = high = math.nan
+        if not low <= high or (low == high and math.isinf(low)):
+            raise InputError(f"{name} needs a finite fixed value, or bounds (lower, upper) in order; got {pair}.")
+        limits[name] = [SMALLEST_AMPLITUDE if low == 0 < high and limits[name][0] > 0 else low, high]
+    pairs = list(zip(model.ordered, model.ordered[1:]))
+    for before, after in pairs + pairs[::-1]:
+        limits[after][0] = max(limits[after][0], limits[before][0] + model.least_gap)
+        limits[before][1] = min(limits[before][1], limits[after][1] - model.least_gap)
+    if any(low > high for low, high in limits.values()):
+        raise InputError(f"{model.name} needs {' < '.join(model.ordered)}, which these bounds rule out.")
+    return tuple(zip(*limits.values()))

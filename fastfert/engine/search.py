@@ -1,0 +1,160 @@
+"""The global search: waves of starts, the later ones only for doubtful fits."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jax import Array
+
+from ..ages import Nodes
+from ..compute import kernel
+from ..models.definition import LinearModel, Model
+from ..solver import batch, linear
+from ..solver import levenberg_marquardt as lm
+from ..solver.batch import COST, DAMPING, ITERATIONS, STATUS
+from .evaluation import over_intervals
+from .library import typical_ranges
+from .losses import Objective, masked, scaled
+from .observations import AT_BOUND, CONVERGED, NOT_CONVERGED, TOO_FEW_POINTS, Observations
+from .plan import Plan
+from .starts import automatic_starts
+
+MOST_ITERATIONS = 500
+TRIAL_ITERATIONS = 20  # for every start; only the leaders go on
+LEADERS = 4
+THOROUGH_STARTS = 256
+LANES_AT_ONCE = 131_072
+DOUBTFUL_NOISE = 3e-3
+
+
+class Solution(NamedTuple):
+    points: np.ndarray
+    status: np.ndarray
+    iterations: np.ndarray
+
+
+def solve(plan: Plan, data: Observations, n_points: np.ndarray, given: np.ndarray | None, device: Any) -> Solution:
+    """The best fit of each schedule. `given` holds starts to try as well, with NaN for the unspecified."""
+    if isinstance(plan.model, LinearModel):
+        return _solve_linear(plan, data, device)
+    if plan.loss != "poisson":
+        data = data._replace(exposure=None)
+    first, wide = plan.model.starts
+
+    if given is not None:
+        if np.isnan(given).any():
+            given = np.where(np.isnan(given), automatic_starts(plan, data, 1, device), given)
+        best = _descend(plan, data, given.clip(plan.lower, plan.upper), device)
+        if plan.search != "none":
+            best = _better(best, _wave(plan, data, first, device))
+    else:
+        best = _wave(plan, data, {"none": 1, "fast": max(first // 4, 1)}.get(plan.search, first), device)
+
+    if plan.search == "thorough":
+        for strata in (wide, THOROUGH_STARTS):
+            best = _better(best, _wave(plan, data, strata, device))
+    elif plan.search == "normal":
+        rows = np.flatnonzero(_doubtful(plan, data, n_points, best))
+        if len(rows):
+            best[rows] = _better(best[rows], _wave(plan, data.take(rows), wide, device))
+
+    points = canonical(plan, np.ascontiguousarray(best[:, :DAMPING]))
+    status = np.where(on_bounds(plan, points), AT_BOUND, CONVERGED).astype(np.int8)
+    status[best[:, STATUS] != lm.CONVERGED] = NOT_CONVERGED
+    points[best[:, STATUS] == lm.FAILED] = np.nan
+    return Solution(points, status, best[:, ITERATIONS].astype(np.int64))
+
+
+def _wave(plan: Plan, data: Observations, strata: int, device: Any) -> np.ndarray:
+    count, step = len(data.target), LANES_AT_ONCE // strata
+    parts = [data] if count <= step else [data.take(np.arange(i, min(i + step, count))) for i in range(0, count, step)]
+    return np.concatenate([_descend(plan, part, automatic_starts(plan, part, strata, device), device) for part in parts])
+
+
+def _descend(plan: Plan, data: Observations, starts: np.ndarray, device: Any) -> np.ndarray:
+    """Each schedule's best row of the solver table."""
+    count, nodes = len(data.target), plan.nodes
+    problems = batch.Problems(Objective(plan.model, plan.loss), nodes, data, _box(plan), nodes.ages.size, device)
+    table = batch.begin(starts)
+    if len(starts) == count:
+        batch.advance(problems, table, None, MOST_ITERATIONS)
+        return table
+    each = len(starts) // count
+    if each > LEADERS and plan.search != "thorough":
+        batch.advance(problems, table, np.repeat(np.arange(count), each), TRIAL_ITERATIONS)
+        # Finished starts need no place among the leaders, apart from the best of them.
+        costs, running = table[:, COST].reshape(count, each), table[:, STATUS].reshape(count, each) == lm.RUNNING
+        leaders = np.argsort(np.where(running, costs, np.inf), axis=1, kind="stable")[:, :LEADERS]
+        kept = np.column_stack([np.where(running, np.inf, costs).argmin(axis=1), leaders])
+        table, each = table[(kept + each * np.arange(count)[:, None]).ravel()], LEADERS + 1
+    batch.advance(problems, table, np.repeat(np.arange(count), each), MOST_ITERATIONS)
+    return table[_merit(table).reshape(count, each).argmin(axis=1) + each * np.arange(count)]
+
+
+def _merit(table: np.ndarray) -> np.ndarray:
+    """The cost, with near ties going to the start that converged."""
+    return table[:, COST] * np.where(table[:, STATUS] == lm.CONVERGED, 1, 1 + 1e-6)
+
+
+def _better(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    return np.where((_merit(new) < _merit(old) * (1 - 1e-8))[:, None], new, old)
+
+
+def _doubtful(plan: Plan, data: Observations, n_points: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """Rival optima arise when the error per point is large beside the schedule itself."""
+    weighted = data.target
+    for factor in (data.weights, data.exposure):
+        weighted = weighted if factor is None else weighted * factor
+    terms = weighted if plan.loss == "poisson" else weighted * data.target
+    size = np.einsum("ij->i", terms)
+    gaps = np.flatnonzero(np.isnan(size))
+    size[gaps] = np.nansum(terms[gaps], axis=1)
+    spare = n_points - plan.free.sum()
+    noisy = table[:, COST] > DOUBTFUL_NOISE * size * spare
+    return noisy | (table[:, STATUS] != lm.CONVERGED) | on_bounds(plan, table[:, :DAMPING])
+
+
+def _box(plan: Plan) -> lm.Box:
+    model = plan.model
+    low, high = typical_ranges(model, *zip(*((p.lower, p.upper) for p in model.parameters)))
+    pivots = np.array([p.pivot for p in model.parameters], dtype=float)
+    pivots[(pivots >= plan.lower) & (pivots <= plan.upper)] = np.inf
+    return lm.Box(np.array(plan.lower), np.array(plan.upper), (high - low) / 4, pivots)
+
+
+def canonical(plan: Plan, points: np.ndarray) -> np.ndarray:
+    """The same curves, in place, with humps by age and ordered parameters in order."""
+    model, place = plan.model, plan.model.names.index
+    if model.humps:
+        first, second = ([place(name) for name in hump] for hump in model.humps)
+        swapped = points.copy()
+        swapped[:, first + second] = points[:, second + first]
+        allowed = ((swapped >= plan.lower) & (swapped <= plan.upper)).all(axis=1)
+        rows = allowed & (points[:, first[0]] > points[:, second[0]])
+        points[rows] = swapped[rows]
+    for before, after in zip(model.ordered, model.ordered[1:]):
+        points[:, place(after)] = np.maximum(points[:, place(after)], points[:, place(before)] + model.least_gap)
+    return points
+
+
+def on_bounds(plan: Plan, points: np.ndarray) -> np.ndarray:
+    found = np.zeros(len(points), bool)
+    for i in np.flatnonzero(plan.free):
+        found |= (points[:, i] <= plan.lower[i]) | (points[:, i] >= plan.upper[i])
+    ordered = [plan.model.names.index(name) for name in plan.model.ordered]
+    for before, after in zip(ordered, ordered[1:]):
+        found |= points[:, after] - points[:, before] <= plan.model.least_gap + 1e-9
+    return found
+
+
+def _coefficients(model: Model, nodes: Nodes, target: Array, weights: Array | None) -> list[Array]:
+    observed, weight = masked(target, weights)
+    root = weight**0.5 if weights is not None else weight
+    _, *basis = over_intervals(model, nodes, [0 * observed[0]] * len(model.parameters))
+    return linear.least_squares([scaled(root, column) for column in basis], root * observed)
+
+
+def _solve_linear(plan: Plan, data: Observations, device: Any) -> Solution:
+    nodes = plan.nodes
+    points = kernel.run(_coefficients, (plan.model,), nodes, data[:2], rows=nodes.ages.size, device=device)
+    status = np.where(np.isnan(points[0]), TOO_FEW_POINTS, CONVERGED).astype(np.int8)
+    return Solution(np.ascontiguousarray(points.T), status, np.zeros(len(status), np.int64))

@@ -1,0 +1,59 @@
+"""Starting points: for each schedule, the closest curve in every stratum of the library."""
+
+import functools
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..compute import kernel
+from .evaluation import on_grid
+from .library import library
+from .losses import masked
+from .observations import Observations
+from .plan import Plan
+
+
+@functools.lru_cache(maxsize=256)
+def _templates(plan: Plan, strata: int, device: Any) -> tuple[np.ndarray, ...]:
+    points, amplitudes = library(plan.model, plan.lower, plan.upper, strata, device)
+    flat = points.reshape(-1, points.shape[2])
+    curves = np.nan_to_num(on_grid(plan.model, flat, plan.grid, plan.age_rule, device), posinf=0, neginf=0)
+    matched = np.log(np.maximum(curves, 1e-30)) if plan.loss == "poisson" else curves
+    size = np.maximum(curves, 0) if plan.loss == "poisson" else curves**2
+    return matched.astype(np.float32), size.astype(np.float32), flat, amplitudes.astype(float)
+
+
+def closest(
+    loss: str, strata: int, shared: Any, target: Array, weights: Array | None, exposure: Array | None
+) -> Array:
+    """Starts (strata × parameters, lanes). Single precision is plenty for ranking."""
+    matched, size, points, amplitudes = shared
+    observed, weight = (array.T.astype(jnp.float32) for array in masked(target, weights, exposure))
+    agreement, norm = (weight * observed) @ matched, weight @ size + 1e-30
+    rescale = amplitudes.any()
+    if loss == "poisson":
+        births = (weight * observed).sum(axis=1, keepdims=True)
+        best_case = (weight * observed * jnp.log(observed + 1e-30)).sum(axis=1, keepdims=True)
+        scale = jnp.where(rescale, births / norm, 1)
+        cost = best_case - agreement - births * (1 + jnp.log(scale)) + scale * norm
+    else:
+        scale = jnp.where(rescale, jnp.maximum(agreement, 0) / norm, 1)
+        cost = (weight * observed**2).sum(axis=1, keepdims=True) - scale * (2 * agreement - scale * norm)
+
+    # Positive floats sort as integers. With the draw's number in the low bits, a plain minimum finds it.
+    draws = len(points) // strata
+    bits = lax.bitcast_convert_type(jnp.abs(cost), jnp.int32).reshape(-1, strata, draws)
+    winner = ((bits & -draws) | jnp.arange(draws, dtype=jnp.int32)).min(axis=2) & (draws - 1)
+    winner = winner + draws * jnp.arange(strata, dtype=jnp.int32)
+    level = jnp.take_along_axis(scale, winner, axis=1, mode="clip")[:, :, None]
+    starts = jnp.take(points, winner, axis=0, mode="clip") * jnp.where(amplitudes > 0, level, 1)
+    return starts.reshape(len(starts), -1).T
+
+
+def automatic_starts(plan: Plan, data: Observations, strata: int, device: Any) -> np.ndarray:
+    """(schedules × strata, parameters), each schedule's starts together."""
+    rows = max(len(plan.grid), 8 * strata)
+    starts = kernel.run(closest, (plan.loss, strata), _templates(plan, strata, device), data, rows=rows, device=device)
+    return starts.T.reshape(-1, len(plan.lower)).clip(plan.lower, plan.upper)

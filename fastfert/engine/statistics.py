@@ -1,0 +1,82 @@
+"""Goodness of fit, from each schedule's sums. A statistic without the degrees of freedom is NaN."""
+
+import functools
+
+import numpy as np
+
+from .observations import Observations
+
+TABLE_STEPS = 8192
+
+
+def statistics(
+    sums: dict[str, np.ndarray], n_points: np.ndarray, free: int, counts: Observations | None
+) -> dict[str, np.ndarray]:
+    """`free` counts the fitted parameters. `counts` is given for a Poisson fit, whose criteria use its likelihood."""
+    alike = len(n_points) > 0 and n_points.min() == n_points.max()
+    n = (n_points[:1] if alike else n_points).astype(float)
+    k, sse = free - 1, sums["sse"]
+    with np.errstate(all="ignore"):
+        spare = np.where(n > free, n - free, np.nan)
+        spare_after_one = np.where(n > free + 1, n - free - 1, np.nan)
+        unexplained = sse / sums["sst"]
+        r2 = 1 - unexplained
+        cvpp = 1 - (n * n - 1) * (n - 2) / (n * spare * spare_after_one) * unexplained
+        f_stat = r2 / unexplained * (spare / k if k > 0 else np.nan)
+        columns = {
+            "sse": sse,
+            "rmse": np.sqrt(sse / n),
+            "residual_se": np.sqrt(sse / spare),
+            "r2": r2,
+            "adj_r2": 1 - unexplained * ((n - 1) / spare),
+            "f_stat": f_stat,
+            "f_pvalue": f_pvalue(unexplained, k, spare),
+            "cvpp": cvpp,
+            "shrinkage": np.abs(cvpp - r2),
+        }
+        if counts is None:
+            misfit = (spare + free) * np.log(np.maximum(sse, 1e-300) / n)
+        else:
+            deviance = np.where(sums["impossible"] > 0, np.nan, np.maximum(sums["deviance"], 0))
+            misfit = deviance - 2 * _saturated_log_likelihood(counts)
+        columns["aic"] = misfit + 2 * free
+        columns["aicc"] = misfit + (2 * free + 2 * free * (free + 1) / spare_after_one)
+        columns["bic"] = misfit + free * np.log(n)
+        columns["relative_error"] = sums["relative_error"]
+        if counts is not None:
+            dispersion = np.where(np.isnan(deviance), np.nan, sums["pearson"] / spare)
+            columns |= {"deviance": deviance, "dispersion": dispersion, "log_likelihood": -misfit / 2}
+    return columns
+
+
+def _saturated_log_likelihood(counts: Observations) -> np.ndarray:
+    from scipy.special import gammaln, xlogy
+
+    births = counts.target * counts.exposure
+    terms = xlogy(births, births) - births - gammaln(births + 1)
+    return np.nansum(terms if counts.weights is None else terms * counts.weights, axis=1)
+
+
+@functools.lru_cache(maxsize=512)
+def _tail_table(k: int, spare: float) -> tuple[np.ndarray, np.ndarray]:
+    """ln(p / (1 − R²)^(spare/2)) against √R², in which it is smooth. The hypergeometric form cannot underflow."""
+    from scipy.special import betainc, betaln, hyp2f1
+
+    a, b, x = spare / 2, k / 2, 1 - np.linspace(0, 1, TABLE_STEPS + 1) ** 2
+    tail = betainc(a, b, x)
+    table, tiny = np.log(tail) - a * np.log(x), tail < 1e-250
+    table[tiny] = np.log(hyp2f1(a, 1 - b, a + 1, x[tiny]) / a) - betaln(a, b)
+    return table, np.append(np.diff(table), 0)
+
+
+def f_pvalue(unexplained: np.ndarray, k: int, spare: np.ndarray) -> np.ndarray:
+    """The F test's upper tail, from a table: the incomplete beta function would cost a fifth of a whole fit."""
+    result = np.full(len(unexplained), np.nan)
+    for freedom in np.unique(spare[spare > 0]) if k > 0 else ():
+        rows = slice(None) if len(spare) == 1 else spare == freedom
+        x = np.minimum(unexplained[rows], 1)
+        position = np.sqrt(1 - x) * TABLE_STEPS
+        cell = position.astype(np.intp)
+        table, rises = (array.take(cell, mode="clip") for array in _tail_table(k, float(freedom)))
+        result[rows] = np.exp(table + (position - cell) * rises + freedom / 2 * np.log(x))
+    return result

@@ -1,0 +1,26 @@
+"""How fastfert tells users about trouble: one exception, and notices on the `fastfert` logger."""
+
+import difflib
+import logging
+from collections.abc import Iterable
+
+notices = logging.getLogger("fastfert")
+
+
+class InputError(ValueError):
+    """Data or options that cannot be used. The message names the place and the remedy."""
+
+
+def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not among `choices`, suggesting the nearest."""
+    known = list(choices)
+    nearest = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    listed = ", ".join(known[:40]) + (", ..." if len(known) > 40 else "")
+    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {listed}.")
+
+
+def require_choice(kind: str, name: object, choices: Iterable[str]) -> None:
+    known = list(choices)
+    if name not in known:
+        raise unknown(kind, name, known)

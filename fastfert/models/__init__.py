@@ -1,0 +1,1 @@
+"""The model catalogue: one family a file."""

@@ -1,0 +1,52 @@
+"""Users' own curves."""
+
+import inspect
+import math
+import uuid
+from collections.abc import Callable
+from dataclasses import replace
+
+from ..errors import InputError
+from .definition import Model, Parameter
+from .lazy import Array
+
+
+def curve(**bounds: tuple[float, float] | Parameter) -> Callable[[Callable[..., Array]], Model]:
+    """Turn a JAX function `f(age, *parameters)` into a model, given each parameter's bounds.
+
+    >>> @curve(height=(0, 2), mode=(10, 50), width=(0.5, 40))
+    ... def bell(x, height, mode, width):
+    ...     return height * jnp.exp(-(((x - mode) / width) ** 2))
+    """
+
+    def define(function: Callable[..., Array]) -> Model:
+        import jax.numpy as jnp
+
+        names = list(inspect.signature(function).parameters)[1:]
+        if not names or sorted(names) != sorted(bounds):
+            raise InputError(
+                f"{function.__name__} takes the parameters {names} after age, but bounds were given for "
+                f"{list(bounds)}. Give name=(lower, upper) for each."
+            )
+        return Model(
+            function.__name__,
+            lambda *arguments: jnp.vectorize(function)(*arguments),
+            tuple(_parameter(name, bounds[name]) for name in names),
+            formula=inspect.getdoc(function) or "",
+            token="#" + uuid.uuid4().hex,
+            built_in=False,
+        )
+
+    return define
+
+
+def _parameter(name: str, given: tuple[float, float] | Parameter) -> Parameter:
+    parameter = replace(given, name=name) if isinstance(given, Parameter) else Parameter(name, *given)
+    if not parameter.lower < parameter.upper:
+        raise InputError(f"The bounds of {name} must be (lower, upper) with lower < upper.")
+    if parameter.typical is None and not math.isfinite(parameter.upper - parameter.lower):
+        raise InputError(
+            f"Starts for {name} are drawn within its bounds, so give finite ones, or "
+            f"fastfert.Parameter({name!r}, lower, upper, typical=(low, high))."
+        )
+    return parameter

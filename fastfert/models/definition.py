@@ -1,0 +1,92 @@
+"""What a model is: a function of age, and its named, bounded parameters."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .lazy import Array
+
+SMALLEST_AMPLITUDE = 1e-10  # stands in for the open lower bound 0
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """`typical` is where real schedules put the parameter; most starts are drawn there.
+
+    With a `pivot` outside the bounds, the solver steps in the logarithm of the distance from it.
+    """
+
+    name: str
+    lower: float = -math.inf
+    upper: float = math.inf
+    typical: tuple[float, float] | None = None
+    pivot: float = math.inf
+
+
+def level(name: str = "level") -> Parameter:
+    return Parameter(name, SMALLEST_AMPLITUDE, 40, (0.2, 4))
+
+
+def height(name: str = "height") -> Parameter:
+    return Parameter(name, SMALLEST_AMPLITUDE, 2, (0.01, 0.25))
+
+
+def shift() -> Parameter:
+    # Along the valley where the mean age stays put, the other parameters are powers of (mean - shift).
+    return Parameter("shift", -50, 25, (-10, 16), pivot=29)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """`function(x, *parameters)` gives births per woman-year at exact age x, elementwise."""
+
+    name: str
+    function: Callable[..., Array]
+    parameters: tuple[Parameter, ...]
+    formula: str = ""
+    source: str = ""
+    aliases: tuple[str, ...] = ()
+    starts: tuple[int, int] = (16, 64)  # for every schedule, and again for doubtful fits
+    smooth: bool = False  # no kinks and no narrow second hump, so that a short quadrature may do
+    can_be_negative: bool = False
+    cumulative: Callable[..., Array] | None = None  # if given, intervals take its differences
+    humps: tuple[tuple[str, ...], ...] = ()  # two interchangeable sets of parameters, position first
+    ordered: tuple[str, ...] = ()  # parameters that must increase, by at least `least_gap`
+    least_gap: float = 0.0
+    token: str = ""  # tells apart models of one name, across processes
+    built_in: bool = True
+
+    @property
+    def names(self) -> list[str]:
+        return [parameter.name for parameter in self.parameters]
+
+    def __repr__(self) -> str:
+        return f"<model {self.name}{self.token}({', '.join(self.names)})>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and (self.name, self.token) == (other.name, other.token)
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.token))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LinearModel(Model):
+    """`function` takes the coefficients of a well-conditioned basis; `reporting` maps them to a0, a1, ..."""
+
+    reporting: np.ndarray = field(default_factory=lambda: np.eye(0))
+    running_sum: int = 0  # fitted to the running sum from the youngest (1) or oldest (-1) age
+    knots: tuple[float, ...] = ()
+
+
+def built_in(*parameters: Parameter, **details: Any) -> Callable[[Callable[..., Array]], Model]:
+    """Define a catalogue curve. The function's docstring is its formula."""
+
+    def define(function: Callable[..., Array]) -> Model:
+        formula = " ".join((function.__doc__ or "").split())
+        return Model(function.__name__, function, parameters, formula, **details)
+
+    return define

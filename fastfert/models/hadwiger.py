@@ -1,0 +1,62 @@
+"""Hadwiger's curve, the inverse Gaussian density."""
+
+import math
+
+from .definition import Parameter, built_in, level, shift
+from .lazy import Array, special
+
+
+def _shape(name: str = "shape", typical: tuple[float, float] = (2, 6)) -> Parameter:
+    return Parameter(name, 0.5, 20, typical, pivot=0)
+
+
+def _hump(x: Array, level: Array, shape: Array, center: Array) -> Array:
+    inside = x > 1e-9
+    r = special.where(inside, x, 1.0) * special.inverse(center)
+    inverse_r = special.inverse(r)
+    density = inverse_r * special.sqrt(inverse_r) * special.exp(-shape * shape * (r + inverse_r - 2))
+    return special.where(inside, level * shape * special.inverse(center * math.sqrt(math.pi)) * density, 0.0)
+
+
+@built_in(
+    level(),
+    _shape(),
+    Parameter("center", 10, 60, (21, 35)),
+    source="Hadwiger 1940",
+    aliases=("inverse_gaussian",),
+    starts=(1, 16),
+    smooth=True,
+)
+def hadwiger(x: Array, level: Array, shape: Array, center: Array) -> Array:
+    """level · shape/(center·√π) · r^(−3/2) · exp(−shape²(r + 1/r − 2)), r = x/center"""
+    return _hump(x, level, shape, center)
+
+
+@built_in(
+    level(),
+    _shape(typical=(0.8, 6)),
+    Parameter("center", 2, 100, (8, 45), pivot=0),
+    shift(),
+    source="Gilje 1969",
+    starts=(2, 16),
+)
+def shifted_hadwiger(x: Array, level: Array, shape: Array, center: Array, shift: Array) -> Array:
+    """hadwiger at x − shift > 0"""
+    return _hump(x - shift, level, shape, center)
+
+
+@built_in(
+    level("level1"),
+    _shape("shape1", (2.5, 10)),
+    Parameter("center1", 10, 60, (17, 30)),
+    level("level2"),
+    _shape("shape2", (2.5, 10)),
+    Parameter("center2", 10, 60, (25, 42)),
+    source="Chandola, Coleman & Hiorns 1999",
+    humps=(("center1", "level1", "shape1"), ("center2", "level2", "shape2")),
+)
+def hadwiger_mixture(
+    x: Array, level1: Array, shape1: Array, center1: Array, level2: Array, shape2: Array, center2: Array
+) -> Array:
+    """the sum of two hadwiger curves, center1 ≤ center2"""
+    return _hump(x, level1, shape1, center1) + _hump(x, level2, shape2, center2)

@@ -1,0 +1,62 @@
+"""Bell-shaped humps with a width for each side."""
+
+from .definition import Parameter, built_in, height
+from .lazy import Array, special
+
+SOURCE = "Peristera & Kostaki 2007"
+EARLY_MODE = Parameter("mode1", 10, 50, (17, 30))
+LATE_MODE = Parameter("mode2", 10, 50, (25, 42))
+
+
+def _width(name: str) -> Parameter:
+    return Parameter(name, 0.5, 40, (2, 14), pivot=0)
+
+
+def _hump(x: Array, height: Array, mode: Array, left: Array, right: Array) -> Array:
+    z = (x - mode) * special.where(x <= mode, special.inverse(left), special.inverse(right))
+    return height * special.exp(-z * z)
+
+
+@built_in(
+    height(), Parameter("mode", 10, 50, (18, 35)), _width("left"), _width("right"), source=SOURCE, starts=(2, 16)
+)
+def peristera_kostaki(x: Array, height: Array, mode: Array, left: Array, right: Array) -> Array:
+    """height · exp(−((x − mode)/w)²), w = left up to the mode and right after it"""
+    return _hump(x, height, mode, left, right)
+
+
+@built_in(
+    height("height1"),
+    EARLY_MODE,
+    _width("width1"),
+    height("height2"),
+    LATE_MODE,
+    _width("width2"),
+    source=SOURCE,
+    humps=(("mode1", "height1", "width1"), ("mode2", "height2", "width2")),
+)
+def peristera_kostaki_mixture(
+    x: Array, height1: Array, mode1: Array, width1: Array, height2: Array, mode2: Array, width2: Array
+) -> Array:
+    """height1 · exp(−((x − mode1)/width1)²) + height2 · exp(−((x − mode2)/width2)²), mode1 ≤ mode2"""
+    return _hump(x, height1, mode1, width1, width1) + _hump(x, height2, mode2, width2, width2)
+
+
+@built_in(
+    height("height1"),
+    EARLY_MODE,
+    _width("left1"),
+    _width("right1"),
+    height("height2"),
+    LATE_MODE,
+    _width("width2"),
+    source=SOURCE,
+    ordered=("mode1", "mode2"),
+    starts=(32, 64),
+)
+def peristera_kostaki_adjusted(
+    x: Array, height1: Array, mode1: Array, left1: Array, right1: Array, height2: Array, mode2: Array, width2: Array
+) -> Array:
+    """the mixture, with widths left1 and right1 on the two sides of its first hump"""
+    mode2 = special.where(mode2 < mode1, mode1, mode2)
+    return _hump(x, height1, mode1, left1, right1) + _hump(x, height2, mode2, width2, width2)
