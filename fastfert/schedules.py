@@ -1,8 +1,8 @@
 """Many fertility schedules on one age grid."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,9 +10,7 @@ import pyarrow as pa
 from . import arrays
 from .ages import MOST_AGES, AgeGrid
 from .errors import InputError, unknown
-
-if TYPE_CHECKING:
-    from .io.reading import Reading
+from .reading import Reading
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +24,8 @@ class Schedules:
     grid: AgeGrid
     keys: pa.Table
     exposure: np.ndarray | None = None
-    reading: "Reading | None" = None
+    weights: np.ndarray | None = None
+    reading: Reading | None = None
 
     @classmethod
     def from_arrays(
@@ -79,7 +78,11 @@ class Schedules:
 
     @property
     def births(self) -> np.ndarray | None:
-        return None if self.exposure is None else self.rates * self.exposure
+        if self.exposure is None:
+            return None
+        births = self.rates * self.exposure
+        whole = np.round(births)  # undo the rounding error of dividing and multiplying
+        return np.where(np.isclose(births, whole, rtol=1e-14, atol=0), whole, births)
 
     def __len__(self) -> int:
         return len(self.rates)
@@ -91,12 +94,14 @@ class Schedules:
         else:
             rows = np.atleast_1d(np.arange(len(self))[rows])
             keys = self.keys.take(arrays.from_numpy(rows))
-        exposure = None if self.exposure is None else self.exposure[rows]
-        return replace(self, rates=self.rates[rows], keys=keys, exposure=exposure)
+        return self._cut(rows, self.grid, keys)
 
     def take_ages(self, positions: Any) -> "Schedules":
-        exposure = None if self.exposure is None else self.exposure[:, positions]
-        return replace(self, rates=self.rates[:, positions], grid=self.grid.take(positions), exposure=exposure)
+        return self._cut((slice(None), positions), self.grid.take(positions), self.keys)
+
+    def _cut(self, index: Any, grid: AgeGrid, keys: pa.Table) -> "Schedules":
+        exposure, weights = (None if matrix is None else matrix[index] for matrix in (self.exposure, self.weights))
+        return Schedules(self.rates[index], grid, keys, exposure, weights, self.reading)
 
     def where(self, conditions: Mapping[str, Any]) -> "Schedules":
         """The schedules whose keys read as the given value, or as one of a list of values."""
@@ -109,20 +114,21 @@ class Schedules:
             return parts[0]
         if any(part.grid != parts[0].grid for part in parts):
             raise InputError("Only schedules with the same ages can be joined.")
-        exposures = [part.exposure for part in parts if part.exposure is not None]
-        return replace(
-            parts[0],
-            rates=np.concatenate([part.rates for part in parts]),
-            keys=pa.concat_tables(part.keys for part in parts),
-            exposure=np.concatenate(exposures) if len(exposures) == len(parts) else None,
-        )
+
+        def joined(name: str) -> Any:
+            matrices = [getattr(part, name) for part in parts]
+            return None if any(matrix is None for matrix in matrices) else np.concatenate(matrices)
+
+        keys = pa.concat_tables(part.keys for part in parts)
+        return Schedules(joined("rates"), parts[0].grid, keys, joined("exposure"), joined("weights"), parts[0].reading)
 
     def to_arrow(self) -> pa.Table:
         """The long table: keys, `age`, then `asfr`, or `births` and `exposure`."""
         rows, ages = np.nonzero(~np.isnan(self.rates))
         table = self.keys.take(arrays.from_numpy(rows))
         table = table.append_column("age", pa.array(self.grid.labels).take(arrays.from_numpy(ages)))
-        values = {"asfr": self.rates} if self.exposure is None else {"births": self.births, "exposure": self.exposure}
+        counts = {"births": self.births, "exposure": self.exposure}
+        values = {"asfr": self.rates} if self.exposure is None else counts
         for name, matrix in values.items():
             table = table.append_column(name, arrays.from_numpy(np.asarray(matrix)[rows, ages]))
         return table

@@ -1,0 +1,1 @@
+"""Files in and out: formats, layouts, age labels and units. Arrow inside, and no JAX."""

@@ -1,0 +1,172 @@
+"""Turn chunks of any layout into records: keys, an age label and numbers."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .. import arrays
+from ..ages import MOST_AGES
+from ..errors import InputError
+from ..reading import listed
+from .age_labels import Label, is_total, parse_age
+from .chunks import Chunk
+from .column_names import suggests
+from .grouping import encode
+from .layout import Layout, date_notice
+from .numbers import is_missing, to_numbers
+from .tidying import Tidier
+
+SET_ASIDE, UNREADABLE = -2, -1
+MOST_REPORTED = 20
+
+
+class Records(NamedTuple):
+    """With ages across, `ages` is None and `values` is (kinds, rows, labels); otherwise it is (kinds, rows)."""
+
+    keys: pa.Table
+    ages: np.ndarray | None
+    values: np.ndarray
+    lines: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Records":
+        ages = None if self.ages is None else self.ages[rows]
+        return Records(self.keys.take(arrays.from_numpy(rows)), ages, self.values[:, rows], self.lines[rows])
+
+
+def join(parts: list[Records]) -> Records:
+    if len(parts) == 1:
+        return parts[0]
+    keys, ages, values, lines = zip(*parts)
+    joined_ages = None if ages[0] is None else np.concatenate(ages)
+    return Records(pa.concat_tables(keys), joined_ages, np.concatenate(values, axis=1), np.concatenate(lines))
+
+
+class RecordMaker:
+    def __init__(self, layout: Layout, keys: list[str], decimal: str, tidier: Tidier) -> None:
+        self.layout, self.keys, self.decimal, self.tidier = layout, keys, decimal, tidier
+        self.labels: dict[Label, int] = {}
+        self.aside: dict[str, None] = {}
+        self.remarks: dict[str, None] = {}
+        self.unreadable = self.headings = self.rows = 0
+        seen: dict[tuple[object, ...], str] = {}
+        for cell in layout.cells:
+            if (twin := seen.setdefault(cell[1:], cell.column)) != cell.column:
+                raise InputError(f"The columns {twin!r} and {cell.column!r} hold the same ages. Keep one.")
+            if cell.age is not None:
+                self._number(cell.age)
+        years = all(re.match(r"\d{4}", name) for name in layout.series)
+        self.series_name = tidier.across or ("year" if years else "series")
+        while self.series_name in keys:
+            self.series_name += "_"
+
+    def __call__(self, chunk: Chunk) -> Records:
+        chunk, ages = self._with_ages(chunk) if self.layout.age else (self._without_headings(chunk), None)
+        table, lines = chunk
+        kinds, series = self.layout.kinds, {name: i for i, name in enumerate(self.layout.series)}
+        copies, across = max(len(series), 1), len(self.labels) if ages is None else 1
+        values = np.full((len(kinds), len(table), copies, across), np.nan)
+        ragged = np.flatnonzero(np.isin(lines, list(self.tidier.ragged))) if self.tidier.ragged else np.empty(0, int)
+        for cell in self.layout.cells:
+            numbers, bad = to_numbers(table[cell.column].combine_chunks(), self.decimal)
+            self._report(chunk, np.setdiff1d(bad, ragged) if len(bad) else bad, cell.column)
+            age = 0 if cell.age is None else self.labels[cell.age]
+            values[kinds.index(cell.kind), :, series.get(cell.series or "", 0), age] = numbers
+        self._report(chunk, ragged, None)
+        values[:, ragged] = np.inf
+
+        keys = table.select(self.keys).replace_schema_metadata(None)
+        if not self.keys:
+            numbers = np.arange(self.rows, self.rows + len(table)) if ages is None else np.zeros(len(table), int)
+            keys = arrays.table({"id": numbers + 1})
+        self.rows += len(table)
+        if series:
+            rows = np.repeat(np.arange(len(table)), copies)
+            names = arrays.from_codes(np.tile(np.arange(copies), len(table)), list(series))
+            keys = keys.take(arrays.from_numpy(rows)).append_column(self.series_name, names)
+            keys = keys if self.keys or ages is None else keys.select([1])
+            lines, ages = lines[rows], None if ages is None else ages[rows]
+        values = values.reshape(len(kinds), len(lines), across)
+        return Records(keys, ages, values if ages is None else values[:, :, 0], lines)
+
+    def _number(self, label: Label) -> int:
+        if len(self.labels) >= MOST_AGES and label not in self.labels:
+            raise InputError(f"There are more than the limit of {MOST_AGES:,} different ages. Check --age, or group them.")
+        return self.labels.setdefault(label, len(self.labels))
+
+    def _age_code(self, text: str) -> int:
+        if parsed := parse_age(text):
+            if parsed.from_date:
+                self.remarks[date_notice(text, parsed.label)] = None
+            return self._number(parsed.label)
+        if is_total(text) or not (is_missing(text) or re.search(r"\d", text)) or text.lower() in ("na", "n/a"):
+            self.aside[text] = None
+            return SET_ASIDE
+        return UNREADABLE
+
+    def _with_ages(self, chunk: Chunk) -> tuple[Chunk, np.ndarray]:
+        table, age, end = chunk.table, str(self.layout.age), self.layout.age_end
+        column = table[age]
+        if end:
+            column = pc.binary_join_element_wise(column.cast(pa.string()), table[end].cast(pa.string()).fill_null(""), "|")
+        codes, distinct = encode(column)
+        texts = ["" if value is None else str(value) for value in distinct.to_pylist()]
+        if end:
+            texts = [_joined_label(*text.partition("|")[::2], suggests(end, "age_width")) for text in texts]
+        ages = np.array([self._age_code(text) for text in texts], dtype=np.int32)[codes]
+        if len(ages) and ages.min() < 0:
+            ages[(ages == UNREADABLE) & self._blank(table, [cell.column for cell in self.layout.cells], all)] = SET_ASIDE
+            self._report(chunk, np.flatnonzero(ages == UNREADABLE), age)
+            kept = np.flatnonzero(ages != SET_ASIDE)
+            return Chunk(table.take(arrays.from_numpy(kept)), chunk.lines[kept]), ages[kept]
+        return chunk, ages
+
+    def _without_headings(self, chunk: Chunk) -> Chunk:
+        """A row with no values and an incomplete key heads the rows below it."""
+        if self.tidier.source.typed or not self.keys:
+            return chunk
+        headings = self._blank(chunk.table, self.keys, any)
+        if not headings.any():
+            return chunk
+        headings &= self._blank(chunk.table, [cell.column for cell in self.layout.cells], all)
+        self.headings += int(headings.sum())
+        return Chunk(chunk.table.filter(~headings), chunk.lines[~headings])
+
+    @staticmethod
+    def _blank(table: pa.Table, names: list[str], quantifier: object) -> np.ndarray:
+        blanks = [arrays.to_numpy(pc.binary_length(table[name].cast(pa.string())), np.int32, 0) == 0 for name in names]
+        return np.all(blanks, axis=0) if quantifier is all else np.any(blanks, axis=0)
+
+    def _report(self, chunk: Chunk, rows: np.ndarray, column: str | None) -> None:
+        for row in rows[: max(MOST_REPORTED - self.unreadable, 0)]:
+            line = int(chunk.lines[row])
+            if column is None:
+                fault = f" has {self.tidier.ragged[line]}"
+            else:
+                fault = f", column {column!r}: cannot read {str(chunk.table[column][row].as_py())[:60]!r}"
+            self.remarks[f"{self.tidier.source.place.title()} {line}{fault}. Its schedule is marked invalid_data."] = None
+        self.unreadable += len(rows)
+
+    def notices(self) -> list[str]:
+        said = list(self.remarks)
+        if self.unreadable > MOST_REPORTED:
+            said.append(f"{self.unreadable - MOST_REPORTED:,} more cells cannot be read. Check --decimal and the columns.")
+        if self.aside:
+            said.append(f"Set aside rows that are totals or have no age: {listed(list(self.aside))}.")
+        if self.headings:
+            said.append(f"Skipped {self.headings:,} heading rows, which have no values and an incomplete key.")
+        if notes := self.tidier.notes:
+            said.append(f"Skipped {len(notes):,} rows of notes, from {self.tidier.source.place} {notes[0]}.")
+        return said
+
+
+def _joined_label(start: str, end: str, is_width: bool) -> str:
+    try:
+        low, high = float(start), float(end)
+    except ValueError:
+        return f"{start}+" if start.isdecimal() else start
+    if high < 0:
+        return f"{low:g}+"
+    return f"[{low:g},{low + high:g})" if is_width else f"{low:g}-{high:g}"

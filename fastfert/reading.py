@@ -1,0 +1,44 @@
+"""The record of how an input was understood."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+
+@dataclass
+class Reading:
+    source: str
+    paths: list[Path] = field(default_factory=list)
+    format: str = ""
+    layout: str = ""
+    schedules: int = 0
+    keys: list[str] = field(default_factory=list)
+    ages: list[str] = field(default_factory=list)
+    values: str = ""
+    units: str = ""
+    notices: list[str] = field(default_factory=list)
+
+    def line(self) -> str:
+        ages = f"{len(self.ages)} ages ({self.ages[0]} to {self.ages[-1]})"
+        count = f"{self.schedules:,} schedule{'s' * (self.schedules != 1)}"
+        return f"Read {count}, {ages}; keys: {', '.join(self.keys)}; units: {self.units}."
+
+    def facts(self) -> list[tuple[str, str]]:
+        return [
+            ("Source", self.source),
+            ("Format", self.format),
+            ("Layout", self.layout),
+            ("Schedules", f"{self.schedules:,}"),
+            ("Keys", ", ".join(self.keys)),
+            ("Ages", ", ".join(self.ages)),
+            ("Values", self.values),
+            ("Units", self.units),
+            *(("Notice", notice) for notice in self.notices),
+        ]
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name + ':':11}{value}" for name, value in self.facts())
+
+
+def listed(items: list[str], most: int = 8) -> str:
+    shown = ", ".join(repr(item[:80]) for item in items[:most])
+    return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
