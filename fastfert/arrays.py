@@ -26,12 +26,16 @@ def _bits(flags: np.ndarray) -> pa.Buffer:
 def from_texts(texts: Sequence[str]) -> pa.Array:
     encoded = [text.encode() for text in texts]
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    return pa.Array.from_buffers(pa.string(), len(texts), [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))])
+    return pa.Array.from_buffers(
+        pa.string(), len(texts), [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    )
 
 
 def from_codes(codes: np.ndarray, texts: Sequence[str]) -> pa.Array:
     """The text that each code stands for."""
-    return pa.DictionaryArray.from_arrays(from_numpy(codes), from_texts(texts), safe=False).dictionary_decode()
+    return pa.DictionaryArray.from_arrays(
+        from_numpy(codes), from_texts(texts), safe=False
+    ).dictionary_decode()
 
 
 def table(columns: Mapping[str, Any]) -> pa.Table:

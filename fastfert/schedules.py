@@ -1,5 +1,6 @@
 """Many fertility schedules on one age grid."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -39,7 +40,9 @@ class Schedules:
         if widths is None:
             gaps = np.diff(np.sort(AgeGrid.of(ages, 0).starts))
             if not len(gaps) or not np.allclose(gaps, gaps[0]):
-                raise InputError("The ages are not evenly spaced, so give widths=, one number or one per age.")
+                raise InputError(
+                    "The ages are not evenly spaced, so give widths=, one number or one per age."
+                )
             widths = gaps[0]
         grid = AgeGrid.of(ages, widths)
         if values.shape[1] != len(grid):
@@ -62,7 +65,9 @@ class Schedules:
         return schedules if (np.diff(order) == 1).all() else schedules.take_ages(order)
 
     @classmethod
-    def from_counts(cls, births: Any, exposure: Any, ages: Any, widths: Any = None, *, keys: Any = None) -> "Schedules":
+    def from_counts(
+        cls, births: Any, exposure: Any, ages: Any, widths: Any = None, *, keys: Any = None
+    ) -> "Schedules":
         """From births and woman-years, whole or fractional. Zero exposure is a missing age."""
         counts = _matrix(births, "births")
         years = broadcast(exposure, counts.shape, "exposure")
@@ -100,11 +105,13 @@ class Schedules:
         return self._cut((slice(None), positions), self.grid.take(positions), self.keys)
 
     def _cut(self, index: Any, grid: AgeGrid, keys: pa.Table) -> "Schedules":
-        exposure, weights = (None if matrix is None else matrix[index] for matrix in (self.exposure, self.weights))
+        exposure, weights = (
+            None if matrix is None else matrix[index] for matrix in (self.exposure, self.weights)
+        )
         return Schedules(self.rates[index], grid, keys, exposure, weights, self.reading)
 
     def where(self, conditions: Mapping[str, Any]) -> "Schedules":
-        """The schedules whose keys read as the given value, or as one of a list of values."""
+        """The schedules whose keys read as the given value, or as one of a list. * matches anything."""
         return self[matching_rows(self.keys, conditions)]
 
     @classmethod
@@ -120,7 +127,9 @@ class Schedules:
             return None if any(matrix is None for matrix in matrices) else np.concatenate(matrices)
 
         keys = pa.concat_tables(part.keys for part in parts)
-        return Schedules(joined("rates"), parts[0].grid, keys, joined("exposure"), joined("weights"), parts[0].reading)
+        return Schedules(
+            joined("rates"), parts[0].grid, keys, joined("exposure"), joined("weights"), parts[0].reading
+        )
 
     def to_arrow(self) -> pa.Table:
         """The long table: keys, `age`, then `asfr`, or `births` and `exposure`."""
@@ -151,14 +160,20 @@ def matching_rows(keys: pa.Table, conditions: Mapping[str, Any]) -> np.ndarray:
     for name, wanted in conditions.items():
         if name not in keys.column_names:
             raise unknown("key column", name, keys.column_names)
-        values = pa.array([str(value) for value in np.atleast_1d(wanted)])
-        chosen &= pc.is_in(keys[name].cast(pa.string()), values).to_numpy()
+        choices = "|".join(
+            re.sub(r"[^\w\s*\x80-\U0010ffff]", r"\\\g<0>", str(value)).replace("*", ".*")
+            for value in np.atleast_1d(wanted)
+        )
+        matches = pc.match_substring_regex(keys[name].cast(pa.string()), f"^(?:{choices})$")
+        chosen &= arrays.to_numpy(matches, np.int8, 0) > 0
     return chosen
 
 
 def rates_from_counts(births: np.ndarray, exposure: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where((births < 0) | np.isinf(births), np.inf, births / np.where(exposure == 0, np.nan, exposure))
+        return np.where(
+            (births < 0) | np.isinf(births), np.inf, births / np.where(exposure == 0, np.nan, exposure)
+        )
 
 
 def with_exposure(rates: np.ndarray, exposure: np.ndarray) -> np.ndarray:
@@ -185,7 +200,9 @@ def _matrix(values: Any, name: str) -> np.ndarray:
             values = values.astype(float).filled(np.nan)
         matrix = np.array(values, dtype=float, ndmin=2, order="C")
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be numbers in rows of equal length, with NaN for a missing age.") from None
+        raise InputError(
+            f"{name} must be numbers in rows of equal length, with NaN for a missing age."
+        ) from None
     if matrix.ndim != 2:
         raise InputError(f"{name} must have the shape (schedules, ages), not {matrix.shape}.")
     return matrix

@@ -53,7 +53,9 @@ def run(
         for first in range(0, max(count, 1), capacity):
             size = min(capacity, count - first)
             used = -(-size // width)
-            padded = [None if a is None else _pad(a[first : first + size], used * width, capacity) for a in lanes]
+            padded = [
+                None if a is None else _pad(a[first : first + size], used * width, capacity) for a in lanes
+            ]
             arguments = (np.int32(used), shared, padded)
             program = program or _program(function, static, width, arguments, device)
             output = np.asarray(program(*arguments))
@@ -103,7 +105,9 @@ def _program(
             # A user's function has no lasting name, so the disk knows it by its traced program.
             lasting = all(getattr(item, "built_in", True) for item in static)
             name = repr((function.__module__, function.__name__, *key[1:5])) if lasting else None
-            _programs[key] = _build(tiled(functools.partial(function, *static), width), name, arguments, device)
+            _programs[key] = _build(
+                tiled(functools.partial(function, *static), width), name, arguments, device
+            )
         return _programs[key]
 
 

@@ -29,7 +29,9 @@ class Assessment(NamedTuple):
 def assess(plan: Plan, data: Observations, points: np.ndarray, device: Any) -> Assessment:
     nodes = plan.nodes
     shared = (nodes, np.array(plan.lower), np.array(plan.upper), np.array(plan.design_effect))
-    rows = kernel.run(_assess, (plan.model, plan.loss), shared, [points, *data], rows=nodes.ages.size, device=device)
+    rows = kernel.run(
+        _assess, (plan.model, plan.loss), shared, [points, *data], rows=nodes.ages.size, device=device
+    )
     sums, errors, covariance = np.split(rows, [len(SUMS), len(SUMS) + len(plan.lower)])
     return Assessment(dict(zip(SUMS, sums)), errors, covariance)
 
@@ -42,7 +44,13 @@ def full_matrices(triangles: np.ndarray, size: int) -> np.ndarray:
 
 
 def _assess(
-    model: Model, loss: str, shared: Any, points: Array, target: Array, weights: Array | None, exposure: Array | None
+    model: Model,
+    loss: str,
+    shared: Any,
+    points: Array,
+    target: Array,
+    weights: Array | None,
+    exposure: Array | None,
 ) -> list[Array]:
     nodes, lower, upper, design_effect = shared
     point, size = list(points), len(points)
@@ -53,13 +61,17 @@ def _assess(
     else:
         root = weight if weights is None else jnp.sqrt(weight)
     fitted = jnp.where(weight > 0, fitted, 0.0)
-    observed, weight, fitted, *columns = together([observed, weight, fitted, *(scaled(root, c) for c in jacobian)])
+    observed, weight, fitted, *columns = together(
+        [observed, weight, fitted, *(scaled(root, c) for c in jacobian)]
+    )
 
     def terms(y: Array, w: Array, f: Array, *columns: Array) -> list[Array]:
         counted = [(w > 0) * 1.0, (f < 0) * 1.0]
         return [w * (f - y) ** 2, jnp.abs(f - y), y, w, w * y, *counted, *cholesky.products(columns)]
 
-    sse, absolute, total, mass, moment, count, negatives, *gram = fold_rows(terms, [observed, weight, fitted, *columns])
+    sse, absolute, total, mass, moment, count, negatives, *gram = fold_rows(
+        terms, [observed, weight, fitted, *columns]
+    )
     (sst,) = fold_rows(lambda y, w: [w * (y - moment / mass) ** 2], [observed, weight])
     sst = jnp.where(sst > 1e-28 * moment * moment / mass, sst, jnp.nan)
     likelihood = [0 * sse] * 3
@@ -77,7 +89,9 @@ def _assess(
         # The sandwich, as a sum of each age's squared influence, which survives ill-conditioning.
         noise = weight if loss == "poisson" else scaled(weight, observed / exposure)
         spread = jnp.sqrt(design_effect * noise)
-        influence = [spread * sum(inverse[max(i, j)][min(i, j)] * columns[j] for j in range(size)) for i in range(size)]
+        influence = [
+            spread * sum(inverse[max(i, j)][min(i, j)] * columns[j] for j in range(size)) for i in range(size)
+        ]
         covariance = fold_rows(lambda *row: cholesky.products(row), together(influence))
 
     matrix = cholesky.triangle(covariance, size)
@@ -87,7 +101,9 @@ def _assess(
         errors = []
         for i in range(size):
             error, inflation = jnp.sqrt(matrix[i][i]), inverse[i][i] * information[i][i]
-            known = (inflation > 0) & (inflation < MOST_INFLATION) & (error > 0) & (error < upper[i] - lower[i])
+            known = (
+                (inflation > 0) & (inflation < MOST_INFLATION) & (error > 0) & (error < upper[i] - lower[i])
+            )
             errors.append(jnp.where(known, error, jnp.nan))
     return together([sse, sst, absolute / total, negatives, *likelihood, *errors, *covariance])
 
@@ -95,7 +111,9 @@ def _assess(
 def _inverse(information: cholesky.Triangle, held: list[Array]) -> cholesky.Triangle:
     size, zero = len(information), jnp.zeros_like(information[0][0])
     factor = together(cholesky.factorise(information, [RIDGE * row[-1] for row in information], held))
-    return together([cholesky.solve(factor, [zero + (i == j) for j in range(size)])[: i + 1] for i in range(size)])
+    return together(
+        [cholesky.solve(factor, [zero + (i == j) for j in range(size)])[: i + 1] for i in range(size)]
+    )
 
 
 def _poisson_sums(observed: Array, exposure: Array, fitted: Array) -> list[Array]:

@@ -7,9 +7,10 @@ import pyarrow as pa
 
 from .. import arrays
 from ..compute.devices import find_devices
+from ..statuses import CONVERGED, NOT_CONVERGED, STATUSES
 from .assessment import assess
 from .measures import MEASURES, measure
-from .observations import CONVERGED, NOT_CONVERGED, STATUSES, observe
+from .observations import observe
 from .plan import Plan
 from .search import solve
 from .statistics import statistics
@@ -56,7 +57,9 @@ def fit_block(block: Block) -> Fitted:
         return full
 
     n_points = screening.n_points[rows]
-    points, outcome, iterations = solve(plan, data, n_points, None if block.starts is None else block.starts[rows], device)
+    points, outcome, iterations = solve(
+        plan, data, n_points, None if block.starts is None else block.starts[rows], device
+    )
     sums, errors, covariance = assess(plan, data, points, device)
     measures = measure(plan, points, covariance, (screening.age_from[rows], screening.age_to[rows]), device)
     outcome[sums["impossible"] > 0] = NOT_CONVERGED

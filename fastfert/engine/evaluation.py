@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -41,7 +40,10 @@ def over_intervals(model: Model, nodes: Nodes, point: Sequence[Array]) -> list[A
         return arrays
     weights = [nodes.weights[q][:, None] for q in range(per_interval)]
     return [
-        sum((w * array[q * count : (q + 1) * count] for q, w in enumerate(weights[1:], 1)), weights[0] * array[:count])
+        sum(
+            (w * array[q * count : (q + 1) * count] for q, w in enumerate(weights[1:], 1)),
+            weights[0] * array[:count],
+        )
         for array in together(arrays)
     ]
 
@@ -56,23 +58,34 @@ def _at_ages(model: Model, what: str, cumulative: bool, ages: Array, point: Arra
 
 
 def at_ages(
-    model: Model, points: np.ndarray, ages: np.ndarray, device: Any, what: str = "value", cumulative: bool = False
+    model: Model,
+    points: np.ndarray,
+    ages: np.ndarray,
+    device: Any,
+    what: str = "value",
+    cumulative: bool = False,
 ) -> np.ndarray:
     """The value or velocity (ages, schedules), or the jacobian (parameters, ages, schedules)."""
     parts = []
     for first in range(0, max(len(ages), 1), AGES_PER_CALL):
         some = ages[first : first + AGES_PER_CALL].astype(float)
         padded = np.resize(some, AGES_PER_CALL)
-        result = kernel.run(_at_ages, (model, what, cumulative), padded, [points], rows=AGES_PER_CALL, device=device)
+        result = kernel.run(
+            _at_ages, (model, what, cumulative), padded, [points], rows=AGES_PER_CALL, device=device
+        )
         parts.append(result.reshape(len(result) // AGES_PER_CALL, AGES_PER_CALL, len(points))[:, : len(some)])
     joined = np.concatenate(parts, axis=1)
     joined[..., np.isnan(points).any(axis=1)] = np.nan
     return joined if what == "jacobian" else joined[0]
 
 
-def on_grid(model: Model, points: np.ndarray, grid: AgeGrid, rule: str, device: Any, what: str = "value") -> np.ndarray:
+def on_grid(
+    model: Model, points: np.ndarray, grid: AgeGrid, rule: str, device: Any, what: str = "value"
+) -> np.ndarray:
     """`at_ages` for intervals under an age rule."""
     differenced = model.cumulative is not None and min(grid.widths) > 0
     nodes = grid.differences() if differenced else grid.nodes(rule)
     values = at_ages(model, points, nodes.ages.ravel(), device, what, differenced)
-    return np.einsum("...qan,qa->...an", values.reshape(*values.shape[:-2], *nodes.ages.shape, len(points)), nodes.weights)
+    return np.einsum(
+        "...qan,qa->...an", values.reshape(*values.shape[:-2], *nodes.ages.shape, len(points)), nodes.weights
+    )

@@ -29,11 +29,17 @@ def typical_ranges(model: Model, lower: Bounds, upper: Bounds) -> np.ndarray:
         if max(start, low) < min(end, high):
             ranges.append((max(start, low), min(end, high)))
         else:
-            ranges.append((max(low, high - 4 * (end - start)), high) if high <= start else (low, min(high, low + 4 * (end - start))))
+            ranges.append(
+                (max(low, high - 4 * (end - start)), high)
+                if high <= start
+                else (low, min(high, low + 4 * (end - start)))
+            )
     return np.array(ranges).T
 
 
-def draw(model: Model, lower: Bounds, upper: Bounds, rng: np.random.Generator, count: int, wild: float) -> np.ndarray:
+def draw(
+    model: Model, lower: Bounds, upper: Bounds, rng: np.random.Generator, count: int, wild: float
+) -> np.ndarray:
     typical = typical_ranges(model, lower, upper)
     whole = np.where(np.isfinite([lower, upper]), [lower, upper], typical)
     is_amplitude = [p.lower == SMALLEST_AMPLITUDE for p in model.parameters]
@@ -52,7 +58,9 @@ def age_moments(curves: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
         return total, first / total, np.sqrt(second / total - (first / total) ** 2)
 
 
-def strangeness(curves: np.ndarray, mean_ages: tuple[float, float], spreads: tuple[float, float]) -> np.ndarray:
+def strangeness(
+    curves: np.ndarray, mean_ages: tuple[float, float], spreads: tuple[float, float]
+) -> np.ndarray:
     """By how many years each curve's mean age and spread miss the given ranges."""
     total, mean, spread = age_moments(curves)
     miss = np.abs(mean - mean.clip(*mean_ages)) + np.abs(spread - spread.clip(*spreads))
@@ -82,7 +90,14 @@ def library(model: Model, lower: Bounds, upper: Bounds, strata: int, device: Any
 def _library(model: Model, lower: Bounds, upper: Bounds, strata: int, device: Any) -> Library:
     """Independent of the data's age grid, so that a schedule's starts do not depend on its neighbours."""
     size = strata * (128 if strata == 1 else 64)
-    points = draw(model, lower, upper, np.random.default_rng(strata), max(4 * size, 4096), 0 if strata == 1 else WILD_SHARE)
+    points = draw(
+        model,
+        lower,
+        upper,
+        np.random.default_rng(strata),
+        max(4 * size, 4096),
+        0 if strata == 1 else WILD_SHARE,
+    )
     curves = at_ages(model, points, REFERENCE_AGES, device)
     ranges = ((22, 34), (4, 8)) if strata == 1 else ((17, 40), (2, 11))
     points = points[np.argsort(strangeness(curves, *ranges), kind="stable")[:size]]
@@ -93,5 +108,7 @@ def _library(model: Model, lower: Bounds, upper: Bounds, strata: int, device: An
     grouped = points[None]
     for depth in range(strata.bit_length() - 1):
         order = np.argsort(grouped[:, :, axes[depth % len(axes)]], axis=1, kind="stable")
-        grouped = np.take_along_axis(grouped, order[:, :, None], axis=1).reshape(2 * len(grouped), -1, len(lower))
+        grouped = np.take_along_axis(grouped, order[:, :, None], axis=1).reshape(
+            2 * len(grouped), -1, len(lower)
+        )
     return Library(grouped, amplitudes)

@@ -51,7 +51,9 @@ class Objective(NamedTuple):
 
         def least_squares(point: list[Array]) -> Quadratic:
             value, *jacobian = over_intervals(self.model, nodes, point)
-            return normal_equations([scaled(root, column) for column in jacobian], scaled(root, value - observed))
+            return normal_equations(
+                [scaled(root, column) for column in jacobian], scaled(root, value - observed)
+            )
 
         def poisson(point: list[Array]) -> Quadratic:
             value, *jacobian = over_intervals(self.model, nodes, point)

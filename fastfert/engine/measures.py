@@ -46,7 +46,11 @@ def measure(
         return output[0] > 0
 
     codes = spans[0] * 1e6 + spans[1]
-    groups = [slice(None)] if codes.min() == codes.max() else [np.flatnonzero(codes == c) for c in np.unique(codes)]
+    groups = (
+        [slice(None)]
+        if codes.min() == codes.max()
+        else [np.flatnonzero(codes == c) for c in np.unique(codes)]
+    )
     for rows in groups:
         first, last = float(spans[0][rows][0]), float(spans[1][rows][0])
         if plan.model.smooth:
@@ -57,7 +61,9 @@ def measure(
     return result
 
 
-def _rule(ages: np.ndarray, weights: np.ndarray, tails: np.ndarray, first: float, last: float, steps: int) -> Rule:
+def _rule(
+    ages: np.ndarray, weights: np.ndarray, tails: np.ndarray, first: float, last: float, steps: int
+) -> Rule:
     rows = [weights, weights * (ages - CENTRE), weights * (ages - CENTRE) ** 2, weights * (ages < 35), *tails]
     return Rule(ages, np.array(rows), np.array([first, last, np.diff(np.sort(ages)).max(), steps]))
 
@@ -69,7 +75,14 @@ def _short_rule(first: float, last: float) -> Rule:
     for count, start, end in zip(SHORT_RULE, (first, split), (split, last)):
         places, weights = gauss_legendre(count)
         highest = np.polynomial.legendre.legvander(2 * places - 1, count - 1).T[-2:] * (2 * count - 1)
-        parts.append(np.array([start + (end - start) * places, *((end - start) * weights * np.vstack([places * 0 + 1, highest]))]))
+        parts.append(
+            np.array(
+                [
+                    start + (end - start) * places,
+                    *((end - start) * weights * np.vstack([places * 0 + 1, highest])),
+                ]
+            )
+        )
     ages, weights, *tails = np.hstack(parts)
     return _rule(ages, weights, np.array(tails), first, last, 3)
 
@@ -120,11 +133,15 @@ def _measures(model: Model, rule: Rule, points: Array, covariance: Array | None)
     return together(rows + [jnp.where(v > 0, jnp.sqrt(v), jnp.nan) for v in variances])
 
 
-def _peak(model: Model, rule: Rule, point: list[Array], values: Array, evaluate: Any) -> tuple[Array, Any, Array]:
+def _peak(
+    model: Model, rule: Rule, point: list[Array], values: Array, evaluate: Any
+) -> tuple[Array, Any, Array]:
     """Newton's method from the highest node, kept in a bracket. Also the curve around the result."""
     first, last, gap, steps = rule.limits
     (highest,) = fold_rows(lambda f: [f], [values], jnp.maximum)
-    (start,) = fold_rows(lambda f, x: [jnp.where(f == highest, x, 0.0)], [values, rule.ages[:, None]], jnp.maximum)
+    (start,) = fold_rows(
+        lambda f, x: [jnp.where(f == highest, x, 0.0)], [values, rule.ages[:, None]], jnp.maximum
+    )
     around = np.array([[-NUDGE], [0.0], [NUDGE]])
 
     def improve(step: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
@@ -132,10 +149,14 @@ def _peak(model: Model, rule: Rule, point: list[Array], values: Array, evaluate:
         before, at, after = together(jnp.broadcast_to(model.function(age + around, *point), (3, len(age))))
         rise, curvature = after - before, before - 2 * at + after
         low, high = jnp.where(rise > 0, age, low), jnp.where(rise > 0, high, age)
-        aim = jnp.where(curvature < 0, age - 0.5 * NUDGE * rise / curvature, jnp.where(rise > 0, jnp.inf, -jnp.inf))
+        aim = jnp.where(
+            curvature < 0, age - 0.5 * NUDGE * rise / curvature, jnp.where(rise > 0, jnp.inf, -jnp.inf)
+        )
         inside = jnp.clip(aim, low, high)
         to_edge = (step == 0) & ((inside == first) | (inside == last))
-        return together((jnp.where((jnp.abs(aim - inside) < 1e-6) | to_edge, inside, 0.5 * (low + high)), low, high))
+        return together(
+            (jnp.where((jnp.abs(aim - inside) < 1e-6) | to_edge, inside, 0.5 * (low + high)), low, high)
+        )
 
     bracket = (start, jnp.maximum(start - gap, first), jnp.minimum(start + gap, last))
     age = lax.fori_loop(0, steps.astype(int), improve, bracket)[0]

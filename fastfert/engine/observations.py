@@ -4,10 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..statuses import CONVERGED, INVALID_DATA, NO_BIRTHS, TOO_FEW_POINTS
 from .plan import Plan
-
-STATUSES = ("converged", "at_bound", "not_converged", "too_few_points", "no_births", "invalid_data")
-CONVERGED, AT_BOUND, NOT_CONVERGED, TOO_FEW_POINTS, NO_BIRTHS, INVALID_DATA = range(6)
 
 
 class Observations(NamedTuple):
@@ -32,7 +30,11 @@ class Screening(NamedTuple):
 
 
 def observe(
-    plan: Plan, rates: np.ndarray, exposure: np.ndarray | None, weights: np.ndarray | None, signed: bool = False
+    plan: Plan,
+    rates: np.ndarray,
+    exposure: np.ndarray | None,
+    weights: np.ndarray | None,
+    signed: bool = False,
 ) -> tuple[Observations, Screening]:
     """`signed` admits negative rates, which resampled residuals give."""
     count, starts, ends = len(rates), np.array(plan.grid.starts), plan.grid.ends
@@ -40,7 +42,11 @@ def observe(
         rates = np.where(weights > 0, rates, np.nan)
     if count and rates.min() >= 0 and rates.max() < np.inf:
         known, invalid = rates, np.zeros(count, bool)
-        n_points, age_from, age_to = np.full(count, len(starts)), np.full(count, starts[0]), np.full(count, ends[-1])
+        n_points, age_from, age_to = (
+            np.full(count, len(starts)),
+            np.full(count, starts[0]),
+            np.full(count, ends[-1]),
+        )
     else:
         present = ~np.isnan(rates)
         bad = np.isinf(rates) if signed else (rates < 0) | np.isinf(rates)
@@ -59,7 +65,9 @@ def observe(
     status[invalid] = INVALID_DATA
     tfr[invalid | (n_points == 0)] = np.nan
     arrays = (None if a is None else np.ascontiguousarray(a) for a in (weights, exposure))
-    return Observations(np.ascontiguousarray(target), *arrays), Screening(status, n_points, age_from, age_to, tfr)
+    return Observations(np.ascontiguousarray(target), *arrays), Screening(
+        status, n_points, age_from, age_to, tfr
+    )
 
 
 def _running_sum(plan: Plan, rates: np.ndarray) -> np.ndarray:

@@ -45,6 +45,15 @@ class Plan:
         """The matrix that takes the solver's parameters to the reported ones."""
         return self.model.reporting if isinstance(self.model, LinearModel) else np.eye(len(self.lower))
 
+    def from_reported(self, parameters: np.ndarray) -> np.ndarray:
+        """The solver's parameters (schedules, parameters) behind reported ones."""
+        points, matrix = np.array(parameters), self.reporting
+        for i in reversed(range(len(matrix))):  # the matrix is upper triangular
+            points[:, i] = (
+                points[:, i] - np.einsum("nj,j->n", points[:, i + 1 :], matrix[i, i + 1 :])
+            ) / matrix[i, i]
+        return points
+
 
 def make_plan(
     model: str | Model,
@@ -96,16 +105,22 @@ def _knots(given: int | Sequence[float] | None, grid: AgeGrid) -> list[float]:
     return [first, *inner, last]
 
 
-def _bounds(model: Model, fixed: Mapping[str, Any], bounds: Mapping[str, Any]) -> tuple[tuple[float, ...], ...]:
+def _bounds(
+    model: Model, fixed: Mapping[str, Any], bounds: Mapping[str, Any]
+) -> tuple[tuple[float, ...], ...]:
     limits = {p.name: [float(p.lower), float(p.upper)] for p in model.parameters}
     for name, pair in (dict(bounds) | {name: (value, value) for name, value in fixed.items()}).items():
         require_choice(f"{model.name} parameter", name, model.names)
         try:
-            low, high = (float(old if new is None else new) for new, old in zip(pair, limits[name], strict=True))
+            low, high = (
+                float(old if new is None else new) for new, old in zip(pair, limits[name], strict=True)
+            )
         except (TypeError, ValueError):
             low = high = math.nan
         if not low <= high or (low == high and math.isinf(low)):
-            raise InputError(f"{name} needs a finite fixed value, or bounds (lower, upper) in order; got {pair}.")
+            raise InputError(
+                f"{name} needs a finite fixed value, or bounds (lower, upper) in order; got {pair}."
+            )
         limits[name] = [SMALLEST_AMPLITUDE if low == 0 < high and limits[name][0] > 0 else low, high]
     pairs = list(zip(model.ordered, model.ordered[1:]))
     for before, after in pairs + pairs[::-1]:

@@ -11,10 +11,11 @@ from ..models.definition import LinearModel, Model
 from ..solver import batch, linear
 from ..solver import levenberg_marquardt as lm
 from ..solver.batch import COST, DAMPING, ITERATIONS, STATUS
+from ..statuses import AT_BOUND, CONVERGED, NOT_CONVERGED, TOO_FEW_POINTS
 from .evaluation import over_intervals
 from .library import typical_ranges
 from .losses import Objective, masked, scaled
-from .observations import AT_BOUND, CONVERGED, NOT_CONVERGED, TOO_FEW_POINTS, Observations
+from .observations import Observations
 from .plan import Plan
 from .starts import automatic_starts
 
@@ -32,7 +33,9 @@ class Solution(NamedTuple):
     iterations: np.ndarray
 
 
-def solve(plan: Plan, data: Observations, n_points: np.ndarray, given: np.ndarray | None, device: Any) -> Solution:
+def solve(
+    plan: Plan, data: Observations, n_points: np.ndarray, given: np.ndarray | None, device: Any
+) -> Solution:
     """The best fit of each schedule. `given` holds starts to try as well, with NaN for the unspecified."""
     if isinstance(plan.model, LinearModel):
         return _solve_linear(plan, data, device)
@@ -66,14 +69,22 @@ def solve(plan: Plan, data: Observations, n_points: np.ndarray, given: np.ndarra
 
 def _wave(plan: Plan, data: Observations, strata: int, device: Any) -> np.ndarray:
     count, step = len(data.target), LANES_AT_ONCE // strata
-    parts = [data] if count <= step else [data.take(np.arange(i, min(i + step, count))) for i in range(0, count, step)]
-    return np.concatenate([_descend(plan, part, automatic_starts(plan, part, strata, device), device) for part in parts])
+    parts = (
+        [data]
+        if count <= step
+        else [data.take(np.arange(i, min(i + step, count))) for i in range(0, count, step)]
+    )
+    return np.concatenate(
+        [_descend(plan, part, automatic_starts(plan, part, strata, device), device) for part in parts]
+    )
 
 
 def _descend(plan: Plan, data: Observations, starts: np.ndarray, device: Any) -> np.ndarray:
     """Each schedule's best row of the solver table."""
     count, nodes = len(data.target), plan.nodes
-    problems = batch.Problems(Objective(plan.model, plan.loss), nodes, data, _box(plan), nodes.ages.size, device)
+    problems = batch.Problems(
+        Objective(plan.model, plan.loss), nodes, data, _box(plan), nodes.ages.size, device
+    )
     table = batch.begin(starts)
     if len(starts) == count:
         batch.advance(problems, table, None, MOST_ITERATIONS)
@@ -82,7 +93,10 @@ def _descend(plan: Plan, data: Observations, starts: np.ndarray, device: Any) ->
     if each > LEADERS and plan.search != "thorough":
         batch.advance(problems, table, np.repeat(np.arange(count), each), TRIAL_ITERATIONS)
         # Finished starts need no place among the leaders, apart from the best of them.
-        costs, running = table[:, COST].reshape(count, each), table[:, STATUS].reshape(count, each) == lm.RUNNING
+        costs, running = (
+            table[:, COST].reshape(count, each),
+            table[:, STATUS].reshape(count, each) == lm.RUNNING,
+        )
         leaders = np.argsort(np.where(running, costs, np.inf), axis=1, kind="stable")[:, :LEADERS]
         kept = np.column_stack([np.where(running, np.inf, costs).argmin(axis=1), leaders])
         table, each = table[(kept + each * np.arange(count)[:, None]).ravel()], LEADERS + 1
@@ -132,7 +146,9 @@ def canonical(plan: Plan, points: np.ndarray) -> np.ndarray:
         rows = allowed & (points[:, first[0]] > points[:, second[0]])
         points[rows] = swapped[rows]
     for before, after in zip(model.ordered, model.ordered[1:]):
-        points[:, place(after)] = np.maximum(points[:, place(after)], points[:, place(before)] + model.least_gap)
+        points[:, place(after)] = np.maximum(
+            points[:, place(after)], points[:, place(before)] + model.least_gap
+        )
     return points
 
 

@@ -55,5 +55,7 @@ def closest(
 def automatic_starts(plan: Plan, data: Observations, strata: int, device: Any) -> np.ndarray:
     """(schedules × strata, parameters), each schedule's starts together."""
     rows = max(len(plan.grid), 8 * strata)
-    starts = kernel.run(closest, (plan.loss, strata), _templates(plan, strata, device), data, rows=rows, device=device)
+    starts = kernel.run(
+        closest, (plan.loss, strata), _templates(plan, strata, device), data, rows=rows, device=device
+    )
     return starts.T.reshape(-1, len(plan.lower)).clip(plan.lower, plan.upper)

@@ -20,7 +20,9 @@ def resolve(labels: Sequence[Label], age_width: float | None, notices: list[str]
     found = {label: (label.low, label.high - label.low) for label in labels if label.kind == "interval"}
     found |= _ranges(ranges, notices)
     points = sorted(label.low for label in labels if label.kind == "point")
-    found |= {Label("point", age): interval for age, interval in zip(points, _points(points, age_width, notices))}
+    found |= {
+        Label("point", age): interval for age, interval in zip(points, _points(points, age_width, notices))
+    }
     for label in [label for label, (_, width) in found.items() if width > WIDEST_GROUP]:
         notices.append(f"Set aside the ages {interval_label(*found.pop(label))} as a total.")
     closed = list(found.values())
@@ -41,7 +43,10 @@ def _ranges(ranges: list[Label], notices: list[str]) -> dict[Label, Interval]:
         end_is_out = chained
         if low % 5 == 0 and high % 5 in (0, 4):
             end_is_out = high % 5 == 0 and (high in lows or low in highs)
-        found[label] = (low, round(high - low, 1) if high % 1 else high - low + (not end_is_out or high == low))
+        found[label] = (
+            low,
+            round(high - low, 1) if high % 1 else high - low + (not end_is_out or high == low),
+        )
     if chained:
         notices.append("Each age group ends where the next begins, so 15-20 is read as 15-19.")
     return found
@@ -55,16 +60,29 @@ def _points(ages: list[float], width: float | None, notices: list[str]) -> list[
     if width is None:
         if len(gaps) and (gaps % 5 == 0).all():
             width = 5 if 5 in gaps or len(gaps) < 2 else gaps.min()
-        elif len(gaps) > 1 and gaps.min() >= 1 and not (values % 1).any() and (gaps.min() > 1 or (gaps[-2:] == 5).all()):
-            notices.append("Bare ages are read as the starts of groups that run to the next age; --age-width overrides.")
+        elif (
+            len(gaps) > 1
+            and gaps.min() >= 1
+            and not (values % 1).any()
+            and (gaps.min() > 1 or (gaps[-2:] == 5).all())
+        ):
+            notices.append(
+                "Bare ages are read as the starts of groups that run to the next age; --age-width overrides."
+            )
             return list(zip(ages, [*gaps.tolist(), float(gaps[-1])]))
         else:
             width = min(gaps.min(), 1) if len(gaps) else 1
-    offsets = {0.0: "starts", width / 2: "mid-points"} | ({(width - 1) / 2: "middle years"} if width > 1 else {})
+    offsets = {0.0: "starts", width / 2: "mid-points"} | (
+        {(width - 1) / 2: "middle years"} if width > 1 else {}
+    )
     for offset, meaning in offsets.items():
-        if np.allclose((values - offset + 1e-9) % (5 if width % 5 == 0 and not offset else width), 0, atol=1e-6):
+        if np.allclose(
+            (values - offset + 1e-9) % (5 if width % 5 == 0 and not offset else width), 0, atol=1e-6
+        ):
             if (width != 1 or offset) and not (stated and not offset):
-                notices.append(f"Bare ages are read as the {meaning} of {width:g}-year groups; --age-width overrides.")
+                notices.append(
+                    f"Bare ages are read as the {meaning} of {width:g}-year groups; --age-width overrides."
+                )
             return [(age - offset, float(width)) for age in ages]
     if not stated:
         raise InputError(
@@ -93,7 +111,11 @@ class Arranger:
             raise InputError("The input has totals but no rates by age.")
         self.routes = [(i, found[label]) for i, label in enumerate(labels) if label in found]
         # Among single years, a schedule that has only 15, 20, 25, ... is one of five-year groups.
-        bare = [i for i, (_, width) in self.routes if labels[i].kind == "point" and width == 1 and age_width is None]
+        bare = [
+            i
+            for i, (_, width) in self.routes
+            if labels[i].kind == "point" and width == 1 and age_width is None
+        ]
         self.fifths = {i: (labels[i].low, 5.0) for i in bare if labels[i].low % 5 == 0}
         self.others = [i for i in bare if i not in self.fifths]
         if len(self.fifths) < 3 or not self.others:
@@ -104,7 +126,9 @@ class Arranger:
 
     def arrange(self, values: np.ndarray) -> np.ndarray:
         """From (kinds, schedules, labels) to (kinds, schedules, intervals)."""
-        if [interval for _, interval in self.routes] == self.intervals and len(self.routes) == values.shape[2]:
+        if [interval for _, interval in self.routes] == self.intervals and len(self.routes) == values.shape[
+            2
+        ]:
             arranged = values
         else:
             arranged = self._route(values)
@@ -117,10 +141,14 @@ class Arranger:
         self.regrouped += int(grouped.sum())
         arranged = np.full((*values.shape[:2], len(self.intervals)), np.nan)
         moves = [(i, to, present[:, i] & ~(grouped & (i in self.fifths))) for i, to in self.routes]
-        for source, interval, rows in moves + [(i, to, present[:, i] & grouped) for i, to in self.fifths.items()]:
+        for source, interval, rows in moves + [
+            (i, to, present[:, i] & grouped) for i, to in self.fifths.items()
+        ]:
             column = arranged[:, :, self.intervals.index(interval)]
             if not np.isnan(column[0, rows]).all():
-                raise InputError(f"A schedule gives the ages {interval_label(*interval)} under two labels. Keep one.")
+                raise InputError(
+                    f"A schedule gives the ages {interval_label(*interval)} under two labels. Keep one."
+                )
             np.copyto(column, values[:, :, source], where=rows)
         return arranged
 
@@ -153,5 +181,7 @@ class Arranger:
                 f"the {used} are used. --prefer {other} takes the others."
             )
         if self.regrouped:
-            said.append(f"{self.regrouped:,} schedules have only the ages 15, 20, 25, ...: read as five-year groups.")
+            said.append(
+                f"{self.regrouped:,} schedules have only the ages 15, 20, 25, ...: read as five-year groups."
+            )
         return said

@@ -35,9 +35,18 @@ _FORMS = [
     ("range", r"(?<=[a-z_.])(\d\d)\.?((?:1[2-9]|[2-6]\d))$"),  # asfr1519, and R's X15.19
     ("through", r"(?:<=|≤|(?<![a-z])le|up to)[ _]*(?:age )?" + _AGE),
     ("through", _AGE + _YEARS + r"(?:-$|(?:and|or|&)[ _](?:under|less|younger|below)|ou moins)"),
-    ("under", r"(?:<|under|less[ _]than|below|younger than|(?<![a-z])lt|unter|moins de|menos de)[ _]*(?:age )?" + _AGE),
+    (
+        "under",
+        r"(?:<|under|less[ _]than|below|younger than|(?<![a-z])lt|unter|moins de|menos de)[ _]*(?:age )?"
+        + _AGE,
+    ),
     ("over", r"(?:>=|≥|(?<![a-z])ge)[ _]*" + _AGE),
-    ("over", _AGE + _YEARS + r"(?:\+|plus|(?:and|or|&|ou|et|y|und)[ _](?:over|more|older|above|up|plus|m[aá]s|älter|mehr))"),
+    (
+        "over",
+        _AGE
+        + _YEARS
+        + r"(?:\+|plus|(?:and|or|&|ou|et|y|und)[ _](?:over|more|older|above|up|plus|m[aá]s|älter|mehr))",
+    ),
     ("beyond", r"(?:>|over|above|older than|more than|(?<![a-z])gt)[ _]*" + _AGE),
     ("point", _AGE),
 ]
@@ -61,7 +70,11 @@ def parse_age(text: str) -> Parsed | None:
         if match := pattern.search(text):
             rest = text[: match.start()] + " " + text[match.end() :]
             label = _label(kind, match.groups())
-            if label is None or re.search(r"(?<!\d)\d{1,3}(?!\d)", rest) or (kind == "point" and text[0] == "-"):
+            if (
+                label is None
+                or re.search(r"(?<!\d)\d{1,3}(?!\d)", rest)
+                or (kind == "point" and text[0] == "-")
+            ):
                 return None
             return Parsed(label, " ".join(_FILLER.sub(" ", re.sub(r"[\W_]+", " ", rest)).split()))
     return None

@@ -11,7 +11,9 @@ from ..errors import InputError
 from ..reading import listed
 from .options import MOST_PACKING_RATIO, MOST_UNPACKED_BYTES, MOST_WORKBOOK_BYTES
 
-_NOT_DATA = re.compile(r"(^|/)(__MACOSX|\.|readme|licen[sc]e)|\.(pdf|md|html?|docx?)$|metadata", re.IGNORECASE)
+_NOT_DATA = re.compile(
+    r"(^|/)(__MACOSX|\.|readme|licen[sc]e)|\.(pdf|md|html?|docx?)$|metadata", re.IGNORECASE
+)
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError)
 
 
@@ -38,7 +40,9 @@ def unpack(path: Path, member: str | int | None, target: Path) -> Path | None:
             with archive.open(tables[0]) as entry:
                 return _copy(entry, target, packed)
     except _DAMAGE as error:
-        raise InputError(f"The archive cannot be unpacked ({error}). Fetch it again, or unpack it yourself.") from None
+        raise InputError(
+            f"The archive cannot be unpacked ({error}). Fetch it again, or unpack it yourself."
+        ) from None
 
 
 def _check_size(size: int, packed: int, limit: int) -> None:

@@ -100,10 +100,14 @@ def _duplicates(records: Records, cells: np.ndarray, labels: list[Label], place:
     examples = []
     for cell in repeated[:3]:
         rows = np.flatnonzero(cells == cell)[:4]
-        facts = [f"{name}={value!r}" for name, value in records.keys[rows[0] : rows[0] + 1].to_pylist()[0].items()]
+        facts = [
+            f"{name}={value!r}" for name, value in records.keys[rows[0] : rows[0] + 1].to_pylist()[0].items()
+        ]
         if records.ages is not None:
             kind, low, high = labels[records.ages[rows[0]]]
-            facts.append("age " + (f"{low:g}-{high:g}" if kind == "range" else interval_label(low, max(high - low, 1))))
+            facts.append(
+                "age " + (f"{low:g}-{high:g}" if kind == "range" else interval_label(low, max(high - low, 1)))
+            )
         examples.append(f"\n  {', '.join(facts)}: {place}s {', '.join(map(str, records.lines[rows]))}")
     return InputError(
         f"Duplicate rows give the same key and age more than once:{''.join(examples)}\n"

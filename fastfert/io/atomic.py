@@ -41,7 +41,9 @@ def atomic_file(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Bin
         os.replace(draft, target)
     except OSError as error:
         reason = error.strerror or error
-        raise InputError(f"Cannot write {path}: {reason}. Check that the folder exists, is writable and has room.") from None
+        raise InputError(
+            f"Cannot write {path}: {reason}. Check that the folder exists, is writable and has room."
+        ) from None
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()

@@ -27,4 +27,6 @@ class Source(NamedTuple):
 
 def text_chunk(names: list[str], rows: Sequence[Sequence[str]], lines: Sequence[int]) -> Chunk:
     columns = zip(*rows) if rows else [[]] * len(names)
-    return Chunk(pa.table([pa.array(cells, pa.string()) for cells in columns], names), np.array(lines, dtype=int))
+    return Chunk(
+        pa.table([pa.array(cells, pa.string()) for cells in columns], names), np.array(lines, dtype=int)
+    )

@@ -17,7 +17,11 @@ _PATTERNS = {
     "identifier": r"\b(id|code|fips|iso\d?|name|year|period|time|date|cohort|country|region|state|district|county|"
     r"province|area|geo|location|survey|variant|scenario|level|order|parity|año|année|jahr)\b",
 }
-_PLAINEST = {"rate": ("asfr", "rate", "fertility rate", "value"), "births": ("births",), "exposure": ("exposure",)}
+_PLAINEST = {
+    "rate": ("asfr", "rate", "fertility rate", "value"),
+    "births": ("births",),
+    "exposure": ("exposure",),
+}
 
 
 def words(name: str) -> str:
@@ -44,7 +48,11 @@ def plainest(names: list[str], kind: str) -> list[str]:
 
 def find_column(wanted: object, names: list[str]) -> str | None:
     text = str(wanted)
-    return text if text in names else next((name for name in names if name.lower() == text.strip().lower()), None)
+    return (
+        text
+        if text in names
+        else next((name for name in names if name.lower() == text.strip().lower()), None)
+    )
 
 
 def require_column(wanted: str, names: list[str]) -> str:

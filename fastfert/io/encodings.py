@@ -21,19 +21,28 @@ def as_utf8(path: Path, encoding: str | None, scratch: Path, notices: list[str])
     if encoding is None and b"\0" in head:
         even, odd = head[::2].count(0), head[1::2].count(0)
         if max(even, odd) < len(head) / 5 or 10 * min(even, odd) > max(even, odd):
-            raise InputError("This is neither text nor a format that fastfert reads. Save it as CSV, xlsx or Parquet.")
+            raise InputError(
+                "This is neither text nor a format that fastfert reads. Save it as CSV, xlsx or Parquet."
+            )
         encoding = "utf-16-le" if odd > even else "utf-16-be"
     if encoding is None:
         encoding = next((name for name in ("utf-8", "cp1252") if _decodes(path, name)), "latin-1")
         if encoding != "utf-8":
-            notices.append(f"The text is not UTF-8 and is read as {encoding}. If names look wrong, give --encoding.")
+            notices.append(
+                f"The text is not UTF-8 and is read as {encoding}. If names look wrong, give --encoding."
+            )
         elif head.count(b"\r") <= head.count(b"\n") + 1:
             return path
     try:
-        with open(path, encoding=encoding) as source, open(scratch, "w", encoding="utf-8", newline="") as target:
+        with (
+            open(path, encoding=encoding) as source,
+            open(scratch, "w", encoding="utf-8", newline="") as target,
+        ):
             shutil.copyfileobj(source, target)
     except (LookupError, UnicodeError) as error:
-        raise InputError(f"The text cannot be read as {encoding} ({error}). Give the right --encoding.") from None
+        raise InputError(
+            f"The text cannot be read as {encoding} ({error}). Give the right --encoding."
+        ) from None
     return scratch
 
 

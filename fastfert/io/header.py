@@ -34,14 +34,18 @@ def find_header(rows: Rows) -> int | None:
     for place, (index, row) in enumerate(table[:-1]):
         below = [cells for _, cells in table[place + 1 : place + 60]]
         first = below[0]
-        if 2 * filled(row) < filled(first) or not any(is_number(c) or (c.strip() and is_missing(c)) for c in first):
+        if 2 * filled(row) < filled(first) or not any(
+            is_number(c) or (c.strip() and is_missing(c)) for c in first
+        ):
             continue
         across = [parsed for cell in row if is_age(cell) and (parsed := parse_age(cell))]
         if len(across) >= 3 and any(is_number(cell) for cell in first) and not _ages_start_below(first, row):
             return index
         for column, cell in enumerate(first[: len(row) + 1]):
             if is_age(cell, 0) or is_total(cell) or not re.search(r"\d|\bage", cell, re.IGNORECASE):
-                down = [is_age(cells[column]) or is_total(cells[column]) for cells in below if len(cells) > column]
+                down = [
+                    is_age(cells[column]) or is_total(cells[column]) for cells in below if len(cells) > column
+                ]
                 heading = is_total(cell) or is_age(cell, 0) or not _mostly_years(first)
                 if heading and 2 * sum(down) >= len(down) and not _has_ages_across(first):
                     return index
@@ -68,12 +72,16 @@ def column_names(rows: Rows, header: int) -> list[str]:
     """Names from the header, completed from the row above where it has blanks or repeats."""
     names = [" ".join(cell.split()) for cell in rows[header]]
     if len(names) > MOST_COLUMNS:
-        raise InputError(f"The table has {len(names):,} columns; the limit is {MOST_COLUMNS:,}. Use the long layout.")
+        raise InputError(
+            f"The table has {len(names):,} columns; the limit is {MOST_COLUMNS:,}. Use the long layout."
+        )
     above = [cell.strip() for cell in rows[header - 1]] if header and filled(rows[header - 1]) > 1 else []
     counts, spanning = Counter(names), ""
     for i, upper in enumerate(above[: len(names)]):
         spanning = upper or spanning
-        names[i] = upper if not names[i] else f"{spanning} {names[i]}".strip() if counts[names[i]] > 1 else names[i]
+        names[i] = (
+            upper if not names[i] else f"{spanning} {names[i]}".strip() if counts[names[i]] > 1 else names[i]
+        )
     return checked_names([name or f"column_{i + 1}" for i, name in enumerate(names)])
 
 

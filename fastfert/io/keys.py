@@ -19,14 +19,21 @@ from .numbers import is_missing, is_number
 def infer_keys(sample: pa.Table, layout: Layout, whole: bool) -> list[str]:
     """All columns that are neither measures nor vary within a schedule. `whole`: the sample is the entire input."""
     taken = {layout.age, layout.age_end, *(cell.column for cell in layout.cells)}
-    names = [name for name in sample.column_names if name not in taken and _could_be_key(name, sample[name], layout)]
+    names = [
+        name
+        for name in sample.column_names
+        if name not in taken and _could_be_key(name, sample[name], layout)
+    ]
     if layout.age is None:
         return names
 
     codes, texts = encode(sample[layout.age])
     labels = [parsed.label if (parsed := parse_age(str(text))) else None for text in texts.to_pylist()]
     rows = np.flatnonzero(np.array([label is not None for label in labels])[codes])
-    ages, sample = encode(arrays.from_numpy(codes[rows]))[0], sample.select(names).take(arrays.from_numpy(rows))
+    ages, sample = (
+        encode(arrays.from_numpy(codes[rows]))[0],
+        sample.select(names).take(arrays.from_numpy(rows)),
+    )
     ranges = list(resolve([label for label in labels if label and label.kind == "range"], None, []).values())
     bare = any(label and label.kind == "point" for label in labels)
     mixed_grids = bool(ranges) and (bare or AgeGrid.of(*zip(*ranges)).overlaps().any())
@@ -35,7 +42,10 @@ def infer_keys(sample: pa.Table, layout: Layout, whole: bool) -> list[str]:
     for name in sorted(names, key=lambda name: (suggests(name, "remark"), not suggests(name, "identifier"))):
         own = encode(sample[name])[0]
         finer, remark = combine(groups, own), suggests(name, "remark")
-        splits, settled = group_count(finer) > group_count(groups), group_count(combine(groups, ages)) == len(rows)
+        splits, settled = (
+            group_count(finer) > group_count(groups),
+            group_count(combine(groups, ages)) == len(rows),
+        )
         tells_age = group_count(ages) > 1 and group_count(combine(own, ages)) == group_count(own)
         repeats = 2 * group_count(own) <= len(rows)
         if suggests(name, "identifier") and not remark and not (tells_age and whole):

@@ -35,7 +35,11 @@ class Layout(NamedTuple):
 
     @property
     def kinds(self) -> list[str]:
-        return [kind for kind in ("rate", "births", "exposure", "weight") if any(c.kind == kind for c in self.cells)]
+        return [
+            kind
+            for kind in ("rate", "births", "exposure", "weight")
+            if any(c.kind == kind for c in self.cells)
+        ]
 
     @property
     def series(self) -> list[str]:
@@ -44,7 +48,9 @@ class Layout(NamedTuple):
     def __str__(self) -> str:
         if self.age is None:
             return "ages across"
-        return f"ages down in {self.age!r}, schedules across" if self.series else f"long, ages in {self.age!r}"
+        return (
+            f"ages down in {self.age!r}, schedules across" if self.series else f"long, ages in {self.age!r}"
+        )
 
 
 def distinct_texts(column: pa.ChunkedArray, most: int = PROBED_VALUES) -> list[str]:
@@ -66,7 +72,11 @@ def detect_layout(sample: pa.Table, options: ReadOptions, second_input: bool, no
     age = require_column(options.age, names) if options.age else None
     if age is None:
         age = _age_column(sample, names)
-        across = _ages_across(names, options, second_input, notices) if age is None or not suggests(age, "age") else []
+        across = (
+            _ages_across(names, options, second_input, notices)
+            if age is None or not suggests(age, "age")
+            else []
+        )
         if across:
             return Layout(across)
     if age is None:
@@ -77,24 +87,37 @@ def detect_layout(sample: pa.Table, options: ReadOptions, second_input: bool, no
             "Name the age column with --age, or label ages like 15-19."
         )
     others = [name for name in names if name != age]
-    bare = all(parsed.label.kind == "point" for text in distinct_texts(sample[age]) if (parsed := parse_age(text)))
+    bare = all(
+        parsed.label.kind == "point" for text in distinct_texts(sample[age]) if (parsed := parse_age(text))
+    )
     end = next((n for n in others if bare and (suggests(n, "age_end") or suggests(n, "age_width"))), None)
-    return Layout(_value_columns(sample, [name for name in others if name != end], options, second_input), age, end)
+    return Layout(
+        _value_columns(sample, [name for name in others if name != end], options, second_input), age, end
+    )
 
 
 def _age_column(sample: pa.Table, names: list[str]) -> str | None:
     scores = {}
     for position, name in enumerate(names[:200]):
-        if is_age(name) and not suggests(name, "age") or suggests(name, "age_end") or suggests(name, "age_width"):
+        if (
+            is_age(name)
+            and not suggests(name, "age")
+            or suggests(name, "age_end")
+            or suggests(name, "age_width")
+        ):
             continue
         texts = [text for text in distinct_texts(sample[name]) if text and not is_total(text)]
         ages = [parsed.label for text in texts if is_age(text) and (parsed := parse_age(text))]
         if not ages or 2 * len(ages) < len(texts):
             continue
         ranges = 2 * sum(label.kind != "point" for label in ages) > len(ages)
-        named = suggests(name, "age") and not is_age(name, 10) and not suggests(name, "measure") and len(ages) > 1
+        named = (
+            suggests(name, "age") and not is_age(name, 10) and not suggests(name, "measure") and len(ages) > 1
+        )
         steps = set(np.diff([label.low for label in ages]))
-        unnamed_first = position == 0 and len(ages) > 3 and steps in ({1}, {5}) and not suggests(name, "identifier")
+        unnamed_first = (
+            position == 0 and len(ages) > 3 and steps in ({1}, {5}) and not suggests(name, "identifier")
+        )
         if named and (ranges or value_kind(name) is None) or (ranges and len(ages) > 1) or unnamed_first:
             scores[name] = (named and ranges, words(name) == "age", named, ranges, -position)
         elif words(name) == "age":
@@ -102,7 +125,9 @@ def _age_column(sample: pa.Table, names: list[str]) -> str | None:
     return max(scores, key=scores.__getitem__, default=None)
 
 
-def _ages_across(names: list[str], options: ReadOptions, second_input: bool, notices: list[str]) -> list[Cell]:
+def _ages_across(
+    names: list[str], options: ReadOptions, second_input: bool, notices: list[str]
+) -> list[Cell]:
     families: dict[str, list[tuple[str, Parsed]]] = defaultdict(list)
     for name in names:
         if is_age(name) and (parsed := parse_age(name)):
@@ -128,10 +153,16 @@ def _ages_across(names: list[str], options: ReadOptions, second_input: bool, not
         if prefix is not None:
             chosen = require_column(words(str(prefix)), list(families))
             kinds = {rest: old for rest, old in kinds.items() if old != kind} | {chosen: kind}
-    kinds = {rest: kind for rest, kind in kinds.items() if kind in _usable(set(kinds.values()), options, second_input)}
+    kinds = {
+        rest: kind
+        for rest, kind in kinds.items()
+        if kind in _usable(set(kinds.values()), options, second_input)
+    }
     several = len(set(kinds.values())) < len(kinds)
     if several and len(set(kinds.values())) > 1:
-        raise InputError(f"Several sets of columns could hold the values: {listed(list(kinds))}. Choose with --rate, or --births and --exposure.")
+        raise InputError(
+            f"Several sets of columns could hold the values: {listed(list(kinds))}. Choose with --rate, or --births and --exposure."
+        )
     notices.extend(date_notice(name, p.label) for rest in kinds for name, p in families[rest] if p.from_date)
     return [
         Cell(name, kind, parsed.label, rest if several else None)
@@ -158,7 +189,9 @@ def _usable(kinds: set[str], options: ReadOptions, second_input: bool) -> set[st
     )
 
 
-def _value_columns(sample: pa.Table, names: list[str], options: ReadOptions, second_input: bool) -> list[Cell]:
+def _value_columns(
+    sample: pa.Table, names: list[str], options: ReadOptions, second_input: bool
+) -> list[Cell]:
     stated = {"rate": options.rate, "births": options.births, "weight": options.weight}
     stated["exposure"] = None if second_input else options.exposure
     found = {kind: [require_column(name, names)] for kind, name in stated.items() if name is not None}
@@ -171,14 +204,22 @@ def _value_columns(sample: pa.Table, names: list[str], options: ReadOptions, sec
     if "rate" not in found and "births" not in found and unnamed:
         found["births" if second_input else "rate"] = unnamed
     if not found:
-        raise InputError(f"None of the columns {listed(names)} holds rates. Name it with --rate, or --births and --exposure.")
+        raise InputError(
+            f"None of the columns {listed(names)} holds rates. Name it with --rate, or --births and --exposure."
+        )
     usable = _usable(set(found), options, second_input)
     found = {kind: columns for kind, columns in found.items() if kind in usable}
     for kind, columns in found.items():
         if len(columns) > 1 and len(found) > 1:
-            raise InputError(f"The columns {listed(columns)} could each hold the {kind}. Choose with --{kind}.")
+            raise InputError(
+                f"The columns {listed(columns)} could each hold the {kind}. Choose with --{kind}."
+            )
     return [
-        Cell(name, kind, series=name if len(columns) > 1 or re.fullmatch(r"\d{4}", name) and len(found) == 1 else None)
+        Cell(
+            name,
+            kind,
+            series=name if len(columns) > 1 or re.fullmatch(r"\d{4}", name) and len(found) == 1 else None,
+        )
         for kind, columns in found.items()
         for name in columns
     ]
@@ -188,15 +229,22 @@ def _varies_by_age(name: str, column: pa.ChunkedArray) -> bool:
     """Keys repeat down a schedule's rows. Values do not."""
     if re.search(r"\d{4}", name) and not suggests(name, "measure"):
         return True
-    if any(suggests(name, role) for role in ("age", "remark", "measure")) or re.fullmatch(r"column_1|_*index.*|Unnamed.*", name):
+    if any(suggests(name, role) for role in ("age", "remark", "measure")) or re.fullmatch(
+        r"column_1|_*index.*|Unnamed.*", name
+    ):
         return False
     texts = distinct_texts(column)
     if not all(re.fullmatch(r"\d+(\.0)?", text) for text in texts if is_number(text)):
         return True
-    return not suggests(name, "identifier") and 2 * np.count_nonzero(np.diff(encode(column)[0])) >= len(column) - 1
+    return (
+        not suggests(name, "identifier")
+        and 2 * np.count_nonzero(np.diff(encode(column)[0])) >= len(column) - 1
+    )
 
 
 def names_a_column(exposure: object, sample: pa.Table) -> bool:
     """Whether --exposure means a column, or a set of columns with ages across."""
     prefixes = [parsed.rest for name in sample.column_names if (parsed := parse_age(name))]
-    return isinstance(exposure, str) and (find_column(exposure, sample.column_names) is not None or words(exposure) in set(prefixes) - {""})
+    return isinstance(exposure, str) and (
+        find_column(exposure, sample.column_names) is not None or words(exposure) in set(prefixes) - {""}
+    )

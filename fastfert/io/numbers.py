@@ -19,7 +19,9 @@ _MISSING = re.compile(
 _FLAG = re.compile(r"(?<=\d)(?:\s+[A-Za-z]{1,3}|[bcdeprsuEP]{1,3}|\s*[*†‡%]+|\s*[(\[][A-Za-z ]+[)\]])$")
 _GROUPED = r"[1-9]\d{{0,2}}(?:{0}\d{{3}})+|[1-9]\d?(?:{0}\d\d)+{0}\d{{3}}"  # 1,234,567 and India's 12,34,567
 _NUMBERS = {
-    mark: re.compile(rf"[-+]?(?=.?\d)(?:\d*|{_GROUPED.format(separators)})(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?", re.ASCII)
+    mark: re.compile(
+        rf"[-+]?(?=.?\d)(?:\d*|{_GROUPED.format(separators)})(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?", re.ASCII
+    )
     for mark, separators in ((".", "[, '’]"), (",", "[. '’]"))
 }
 
@@ -65,7 +67,10 @@ def is_text(kind: pa.DataType) -> bool:
 
 
 def is_numeric(kind: pa.DataType) -> bool:
-    return any(test(kind) for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_null))
+    return any(
+        test(kind)
+        for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_null)
+    )
 
 
 def to_numbers(column: pa.Array, decimal: str) -> tuple[np.ndarray, np.ndarray]:

@@ -68,7 +68,11 @@ class RecordMaker:
         kinds, series = self.layout.kinds, {name: i for i, name in enumerate(self.layout.series)}
         copies, across = max(len(series), 1), len(self.labels) if ages is None else 1
         values = np.full((len(kinds), len(table), copies, across), np.nan)
-        ragged = np.flatnonzero(np.isin(lines, list(self.tidier.ragged))) if self.tidier.ragged else np.empty(0, int)
+        ragged = (
+            np.flatnonzero(np.isin(lines, list(self.tidier.ragged)))
+            if self.tidier.ragged
+            else np.empty(0, int)
+        )
         for cell in self.layout.cells:
             numbers, bad = to_numbers(table[cell.column].combine_chunks(), self.decimal)
             self._report(chunk, np.setdiff1d(bad, ragged) if len(bad) else bad, cell.column)
@@ -79,7 +83,9 @@ class RecordMaker:
 
         keys = table.select(self.keys).replace_schema_metadata(None)
         if not self.keys:
-            numbers = np.arange(self.rows, self.rows + len(table)) if ages is None else np.zeros(len(table), int)
+            numbers = (
+                np.arange(self.rows, self.rows + len(table)) if ages is None else np.zeros(len(table), int)
+            )
             keys = arrays.table({"id": numbers + 1})
         self.rows += len(table)
         if series:
@@ -93,7 +99,9 @@ class RecordMaker:
 
     def _number(self, label: Label) -> int:
         if len(self.labels) >= MOST_AGES and label not in self.labels:
-            raise InputError(f"There are more than the limit of {MOST_AGES:,} different ages. Check --age, or group them.")
+            raise InputError(
+                f"There are more than the limit of {MOST_AGES:,} different ages. Check --age, or group them."
+            )
         return self.labels.setdefault(label, len(self.labels))
 
     def _age_code(self, text: str) -> int:
@@ -101,7 +109,11 @@ class RecordMaker:
             if parsed.from_date:
                 self.remarks[date_notice(text, parsed.label)] = None
             return self._number(parsed.label)
-        if is_total(text) or not (is_missing(text) or re.search(r"\d", text)) or text.lower() in ("na", "n/a"):
+        if (
+            is_total(text)
+            or not (is_missing(text) or re.search(r"\d", text))
+            or text.lower() in ("na", "n/a")
+        ):
             self.aside[text] = None
             return SET_ASIDE
         return UNREADABLE
@@ -110,14 +122,18 @@ class RecordMaker:
         table, age, end = chunk.table, str(self.layout.age), self.layout.age_end
         column = table[age]
         if end:
-            column = pc.binary_join_element_wise(column.cast(pa.string()), table[end].cast(pa.string()).fill_null(""), "|")
+            column = pc.binary_join_element_wise(
+                column.cast(pa.string()), table[end].cast(pa.string()).fill_null(""), "|"
+            )
         codes, distinct = encode(column)
         texts = ["" if value is None else str(value) for value in distinct.to_pylist()]
         if end:
             texts = [_joined_label(*text.partition("|")[::2], suggests(end, "age_width")) for text in texts]
         ages = np.array([self._age_code(text) for text in texts], dtype=np.int32)[codes]
         if len(ages) and ages.min() < 0:
-            ages[(ages == UNREADABLE) & self._blank(table, [cell.column for cell in self.layout.cells], all)] = SET_ASIDE
+            ages[
+                (ages == UNREADABLE) & self._blank(table, [cell.column for cell in self.layout.cells], all)
+            ] = SET_ASIDE
             self._report(chunk, np.flatnonzero(ages == UNREADABLE), age)
             kept = np.flatnonzero(ages != SET_ASIDE)
             return Chunk(table.take(arrays.from_numpy(kept)), chunk.lines[kept]), ages[kept]
@@ -136,7 +152,10 @@ class RecordMaker:
 
     @staticmethod
     def _blank(table: pa.Table, names: list[str], quantifier: object) -> np.ndarray:
-        blanks = [arrays.to_numpy(pc.binary_length(table[name].cast(pa.string())), np.int32, 0) == 0 for name in names]
+        blanks = [
+            arrays.to_numpy(pc.binary_length(table[name].cast(pa.string())), np.int32, 0) == 0
+            for name in names
+        ]
         return np.all(blanks, axis=0) if quantifier is all else np.any(blanks, axis=0)
 
     def _report(self, chunk: Chunk, rows: np.ndarray, column: str | None) -> None:
@@ -146,17 +165,23 @@ class RecordMaker:
                 fault = f" has {self.tidier.ragged[line]}"
             else:
                 fault = f", column {column!r}: cannot read {str(chunk.table[column][row].as_py())[:60]!r}"
-            self.remarks[f"{self.tidier.source.place.title()} {line}{fault}. Its schedule is marked invalid_data."] = None
+            self.remarks[
+                f"{self.tidier.source.place.title()} {line}{fault}. Its schedule is marked invalid_data."
+            ] = None
         self.unreadable += len(rows)
 
     def notices(self) -> list[str]:
         said = list(self.remarks)
         if self.unreadable > MOST_REPORTED:
-            said.append(f"{self.unreadable - MOST_REPORTED:,} more cells cannot be read. Check --decimal and the columns.")
+            said.append(
+                f"{self.unreadable - MOST_REPORTED:,} more cells cannot be read. Check --decimal and the columns."
+            )
         if self.aside:
             said.append(f"Set aside rows that are totals or have no age: {listed(list(self.aside))}.")
         if self.headings:
-            said.append(f"Skipped {self.headings:,} heading rows, which have no values and an incomplete key.")
+            said.append(
+                f"Skipped {self.headings:,} heading rows, which have no values and an incomplete key."
+            )
         if notes := self.tidier.notes:
             said.append(f"Skipped {len(notes):,} rows of notes, from {self.tidier.source.place} {notes[0]}.")
         return said

@@ -62,7 +62,9 @@ class Scan:
         if not head:
             raise InputError("The table has no rows of data.")
         sample = pa.concat_tables(chunk.table for chunk in head)
-        maker = self._record_maker(sample[:SAMPLE_ROWS], len(head) == 1 and len(sample) <= SAMPLE_ROWS, tidier)
+        maker = self._record_maker(
+            sample[:SAMPLE_ROWS], len(head) == 1 and len(sample) <= SAMPLE_ROWS, tidier
+        )
         del sample
         parts = gather(map(maker, itertools.chain(iter(head), chunks)), scratch)
         head.clear()
@@ -93,7 +95,9 @@ class Scan:
         self._per = self._per if self._per == units.SHARES else float(self._per)
 
         reading.format, reading.layout, reading.ages = source.format, str(maker.layout), self.grid.labels
-        reading.units = units.describe(self._per, reading.notices) if "rate" in self._kinds else "births and woman-years"
+        reading.units = (
+            units.describe(self._per, reading.notices) if "rate" in self._kinds else "births and woman-years"
+        )
         reading.notices += arranger.notices()
         reached = np.maximum.accumulate(self.grid.ends)[:-1]
         if gaps := [f"{a:g} to {b:g}" for a, b in zip(reached, self.grid.starts[1:]) if b > a + 1e-6]:
@@ -107,7 +111,9 @@ class Scan:
         if elsewhere:
             self._exposure = self._second_input(options.exposure, sample.column_names)
         if self._bare_values and not options.rate:
-            named = [n for n in sample.column_names if value_kind(n) == "exposure" and holds_numbers(sample[n])]
+            named = [
+                n for n in sample.column_names if value_kind(n) == "exposure" and holds_numbers(sample[n])
+            ]
             neutral = {name: f"rate {name}" for name in named if not suggests(name, "identifier")}
             sample = sample.rename_columns([neutral.get(name, name) for name in sample.column_names])
         else:
@@ -123,13 +129,20 @@ class Scan:
         if unused := [name for name in sample.column_names if name not in used]:
             reading.notices.append(f"Set aside the columns {listed(unused)}. Choose keys with --id.")
         reading.values = "; ".join(
-            f"{kind} in {listed([c.column for c in layout.cells if c.kind == kind], 3)}" for kind in layout.kinds
+            f"{kind} in {listed([c.column for c in layout.cells if c.kind == kind], 3)}"
+            for kind in layout.kinds
         )
-        columns = [sample[cell.column] for cell in layout.cells[:100] if not is_numeric(sample[cell.column].type)]
+        columns = [
+            sample[cell.column] for cell in layout.cells[:100] if not is_numeric(sample[cell.column].type)
+        ]
         cells = (text for column in columns for text in distinct_texts(column, 3000 // len(columns)))
-        decimal = options.decimal or decimal_mark(cells, tidier.source.delimiter, self._bare_values or layout.kinds != ["rate"])
+        decimal = options.decimal or decimal_mark(
+            cells, tidier.source.delimiter, self._bare_values or layout.kinds != ["rate"]
+        )
         original = {new: old for old, new in neutral.items()}
-        layout = layout._replace(cells=[c._replace(column=original.get(c.column, c.column)) for c in layout.cells])
+        layout = layout._replace(
+            cells=[c._replace(column=original.get(c.column, c.column)) for c in layout.cells]
+        )
         return RecordMaker(layout, list(dict.fromkeys(keys)), decimal, tidier)
 
     def _second_input(self, exposure: Any, columns: list[str]) -> Schedules | float:
@@ -139,37 +152,59 @@ class Scan:
             return years
         if isinstance(exposure, str) and not os.path.exists(exposure):
             raise unknown("--exposure file or column", exposure, columns)
-        options = dataclasses.replace(self._options, exposure=None, rate=None, births=None, weight=None, per=None)
+        options = dataclasses.replace(
+            self._options, exposure=None, rate=None, births=None, weight=None, per=None
+        )
         with Scan(exposure, options, bare_values=True) as second:
             self.reading.paths += second.reading.paths
-            self.reading.notices += [f"{second.reading.source}: {notice}" for notice in second.reading.notices]
+            self.reading.notices += [
+                f"{second.reading.source}: {notice}" for notice in second.reading.notices
+            ]
             return Schedules.concatenate(list(second))
 
     def _check_second_input(self, exposure: Schedules) -> None:
         theirs = exposure.keys.column_names
         if not {name.lower() for name in theirs} <= {name.lower() for name in self.reading.keys}:
-            raise InputError(f"The keys are {self.reading.keys}, but the exposure's are {theirs}. Match them with --id.")
+            raise InputError(
+                f"The keys are {self.reading.keys}, but the exposure's are {theirs}. Match them with --id."
+            )
         if absent := [label for label in self.grid.labels if label not in exposure.grid.labels]:
             if len(absent) > len(self.grid) / 2:
-                raise InputError(f"The exposure lacks the ages {listed(absent)}. Give both with the same age groups.")
-            self.reading.notices.append(f"The exposure lacks the ages {listed(absent)}, which count as missing.")
-        lacking = sum(int(np.isnan(self._matched(keys, exposure)).all(axis=1).sum()) for keys, _ in self._spill)
+                raise InputError(
+                    f"The exposure lacks the ages {listed(absent)}. Give both with the same age groups."
+                )
+            self.reading.notices.append(
+                f"The exposure lacks the ages {listed(absent)}, which count as missing."
+            )
+        lacking = sum(
+            int(np.isnan(self._matched(keys, exposure)).all(axis=1).sum()) for keys, _ in self._spill
+        )
         if lacking == self.reading.schedules:
-            raise InputError("No schedule has a match in the exposure. Check that both spell their keys alike.")
+            raise InputError(
+                "No schedule has a match in the exposure. Check that both spell their keys alike."
+            )
         if lacking:
             self.reading.notices.append(f"{lacking:,} schedules have no exposure, and so no rates.")
 
     def _matched(self, keys: pa.Table, exposure: Schedules) -> np.ndarray:
-        pairs = [(exposure.keys[n], keys[require_column(n, keys.column_names)]) for n in exposure.keys.column_names]
-        columns = [pa.chunked_array([c for side in pair for c in side.cast(pa.string()).chunks]) for pair in pairs]
+        pairs = [
+            (exposure.keys[n], keys[require_column(n, keys.column_names)]) for n in exposure.keys.column_names
+        ]
+        columns = [
+            pa.chunked_array([c for side in pair for c in side.cast(pa.string()).chunks]) for pair in pairs
+        ]
         rows = group_codes(columns, len(exposure) + len(keys))[len(exposure) :]
         labels = exposure.grid.labels
         ages = [labels.index(label) if label in labels else len(labels) for label in self.grid.labels]
-        return np.pad(exposure.rates, (0, 1), constant_values=np.nan)[np.minimum(rows, len(exposure))][:, ages]
+        return np.pad(exposure.rates, (0, 1), constant_values=np.nan)[np.minimum(rows, len(exposure))][
+            :, ages
+        ]
 
     def __iter__(self) -> Iterator[Schedules]:
         for keys, values in self._spill:
-            matrices = dict(zip(self._kinds, values if len(self._used) == values.shape[2] else values[:, :, self._used]))
+            matrices = dict(
+                zip(self._kinds, values if len(self._used) == values.shape[2] else values[:, :, self._used])
+            )
             exposure = matrices.get("exposure")
             if isinstance(self._exposure, Schedules):
                 exposure = self._matched(keys, self._exposure)
@@ -182,8 +217,13 @@ class Scan:
             if exposure is not None:
                 rates = with_exposure(rates, exposure)
             if (weights := matrices.get("weight")) is not None:
-                rates, weights = with_exposure(rates, weights), np.where(np.isfinite(weights), weights, 0).clip(0)
-            keys = arrays.table({name: _typed(keys[name], self._types.get(name)) for name in keys.column_names})
+                rates, weights = (
+                    with_exposure(rates, weights),
+                    np.where(np.isfinite(weights), weights, 0).clip(0),
+                )
+            keys = arrays.table(
+                {name: _typed(keys[name], self._types.get(name)) for name in keys.column_names}
+            )
             yield Schedules(rates, self.grid, keys, exposure, weights, self.reading)
 
     def close(self) -> None:
@@ -198,7 +238,9 @@ class Scan:
 
 def _plain_integers(column: pa.ChunkedArray) -> bool:
     """Whether the text survives a round trip through integers, unlike 01003."""
-    return is_text(column.type) and bool(pc.all(pc.match_substring_regex(column, r"^(0|[1-9]\d{0,14})$")).as_py())
+    return is_text(column.type) and bool(
+        pc.all(pc.match_substring_regex(column, r"^(0|[1-9]\d{0,14})$")).as_py()
+    )
 
 
 def _typed(column: pa.ChunkedArray, kind: pa.DataType | None) -> pa.ChunkedArray:
@@ -208,15 +250,16 @@ def _typed(column: pa.ChunkedArray, kind: pa.DataType | None) -> pa.ChunkedArray
     return (column.dictionary_encode() if pa.types.is_dictionary(kind) else column).cast(kind)
 
 
-def scan(source: Any, **options: Any) -> Scan:
+def scan(source: Any, *, announce: bool = True, **options: Any) -> Scan:
     """Like `read`, for inputs too large for memory: use it in a `with` block and iterate over batches."""
     known = [field.name for field in dataclasses.fields(ReadOptions)]
     for name in options.keys() - set(known):
         raise unknown("option", name, known)
     opened = Scan(source, ReadOptions(**options))
-    notices.info(opened.reading.line())
-    for notice in opened.reading.notices:
-        notices.warning(notice)
+    if announce:
+        notices.info(opened.reading.line())
+        for notice in opened.reading.notices:
+            notices.warning(notice)
     return opened
 
 

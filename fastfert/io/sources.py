@@ -67,7 +67,11 @@ def _file(path: Path, options: ReadOptions, scratch: Path, reading: Reading, dep
         if depth == 3:
             raise InputError("Archives are nested too deeply. Unpack it yourself.")
         inner = unpack(path, options.sheet, scratch / f"unpacked{depth}")
-        return _file(inner, options, scratch, reading, depth + 1) if inner else open_workbook(path, options.sheet)
+        return (
+            _file(inner, options, scratch, reading, depth + 1)
+            if inner
+            else open_workbook(path, options.sheet)
+        )
     if magic.startswith(b"\xd0\xcf\x11\xe0"):
         return open_workbook(path, options.sheet)
     if magic.startswith(b"PAR1"):
@@ -100,14 +104,18 @@ def _folder(path: Path) -> Source:
     texts = {name for name, value in pairs if not (value.isdecimal() and str(int(value)) == value)}
     fields = [(name, pa.string() if name in texts else pa.int64()) for name in dict(map(tuple, pairs))]
     stored = pa.unify_schemas([pq.read_schema(file) for file in files], promote_options="permissive")
-    partitioning = pa.schema([stored.field(n) if n in stored.names else pa.field(n, kind) for n, kind in fields])
+    partitioning = pa.schema(
+        [stored.field(n) if n in stored.names else pa.field(n, kind) for n, kind in fields]
+    )
     dataset = ds.dataset(
         list(map(str, files)),
         pa.unify_schemas([partitioning, stored]),
         partitioning=ds.partitioning(partitioning, flavor="hive"),
         partition_base_dir=str(path),
     )
-    return _typed(f"{len(files):,} Parquet files", dataset.to_batches(batch_readahead=1, fragment_readahead=1))
+    return _typed(
+        f"{len(files):,} Parquet files", dataset.to_batches(batch_readahead=1, fragment_readahead=1)
+    )
 
 
 def _stata(path: Path) -> Source:
@@ -124,7 +132,9 @@ def _from_pandas(frame: Any) -> pa.Table:
         frame = frame.to_frame()
     if any(name is not None for name in frame.index.names) or frame.index.dtype.kind not in "iu":
         frame = frame.reset_index(allow_duplicates=True)
-    names = [" ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame.columns]
+    names = [
+        " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame.columns
+    ]
     columns = []
     for _, series in frame.items():
         try:
@@ -132,7 +142,9 @@ def _from_pandas(frame: Any) -> pa.Table:
         except (pa.ArrowInvalid, pa.ArrowTypeError):
             column = None
         if column is None or "interval" in str(column.type) or "period" in str(column.type):
-            column = pa.array(series.astype(object).map(str, na_action="ignore"), pa.string(), from_pandas=True)
+            column = pa.array(
+                series.astype(object).map(str, na_action="ignore"), pa.string(), from_pandas=True
+            )
         columns.append(column)
     return pa.table(columns, names)
 
@@ -142,10 +154,14 @@ def _typed(name: str, batches: Iterable[pa.RecordBatch | pa.Table]) -> Source:
         done, waiting = 0, list[pa.Table]()
         for batch in batches:
             if batch.num_columns > MOST_COLUMNS:
-                raise InputError(f"The table has more than the limit of {MOST_COLUMNS:,} columns. Use the long layout.")
+                raise InputError(
+                    f"The table has more than the limit of {MOST_COLUMNS:,} columns. Use the long layout."
+                )
             if batch.num_columns:
                 checked_names(batch.schema.names)
-                waiting.append(pa.table(batch) if isinstance(batch, pa.Table) else pa.Table.from_batches([batch]))
+                waiting.append(
+                    pa.table(batch) if isinstance(batch, pa.Table) else pa.Table.from_batches([batch])
+                )
             size = max(chunks.CELLS_PER_CHUNK // max(batch.num_columns, 1), 1)
             while sum(map(len, waiting)) >= size:
                 table = pa.concat_tables(waiting)

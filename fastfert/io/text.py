@@ -28,7 +28,11 @@ def open_text(path: Path, notices: list[str]) -> Source:
     lines = [line.decode("utf-8") for line in head]
     delimiter, rows, header = _dialect(lines)
     offset = sum(map(len, head[: header + 1]))
-    if delimiter == SPACES and len(rows[header + 1 :]) and _unnamed_first_column(rows[header], rows[header + 1 :]):
+    if (
+        delimiter == SPACES
+        and len(rows[header + 1 :])
+        and _unnamed_first_column(rows[header], rows[header + 1 :])
+    ):
         rows[header].insert(0, "")
     names = column_names(rows if delimiter != SPACES else [[]] * header + [rows[header]], header)
     chunks = _chunks(path, offset, header + 2, names, delimiter, notices)
@@ -81,7 +85,9 @@ def _unnamed_first_column(header: list[str], rows: list[list[str]]) -> bool:
     return bool(body) and all(len(row) == len(header) + 1 and is_number(row[1]) for row in body[:5])
 
 
-def _chunks(path: Path, offset: int, line: int, names: list[str], delimiter: str, notices: list[str]) -> Iterator[Chunk]:
+def _chunks(
+    path: Path, offset: int, line: int, names: list[str], delimiter: str, notices: list[str]
+) -> Iterator[Chunk]:
     notes: list[int] = []
     with open(path, "rb") as file:
         file.seek(offset)
@@ -149,7 +155,9 @@ def _rows(text: str, first_line: int, delimiter: str, width: int) -> Iterator[tu
             yield line, row
             line = first_line + reader.line_num
     except csv.Error as error:
-        raise InputError(f"Line {line} cannot be read ({error}). Look for a quotation mark left open.") from None
+        raise InputError(
+            f"Line {line} cannot be read ({error}). Look for a quotation mark left open."
+        ) from None
 
 
 def _aligned(line: str, width: int) -> list[str]:

@@ -25,7 +25,9 @@ class Tidier:
     def __call__(self, chunk: Chunk) -> Chunk:
         if self.source.typed:
             self.types = dict(zip(chunk.table.column_names, chunk.table.schema.types))
-            return Chunk(pa.table(list(map(_plain, chunk.table.columns)), chunk.table.column_names), chunk.lines)
+            return Chunk(
+                pa.table(list(map(_plain, chunk.table.columns)), chunk.table.column_names), chunk.lines
+            )
         table = pa.table([pc.utf8_trim_whitespace(c) for c in chunk.table.columns], chunk.table.column_names)
         for row in _true_rows(pc.starts_with(table.columns[-1], "\0")):
             self.ragged[int(chunk.lines[row])] = table.columns[-1][row].as_py()[1:]
@@ -55,7 +57,9 @@ class Tidier:
             return Chunk(table.rename_columns([corner.strip() or "column_1", *table.column_names[1:]]), lines)
         names, parts = corner.split(","), pc.split_pattern(table.column(0), ",")
         for row in _true_rows(pc.not_equal(pc.list_value_length(parts), len(names))):
-            raise InputError(f"Line {lines[row]} does not have the {len(names)} keys {corner}. Correct or remove it.")
+            raise InputError(
+                f"Line {lines[row]} does not have the {len(names)} keys {corner}. Correct or remove it."
+            )
         keys = [pc.utf8_trim_whitespace(pc.list_element(parts, i)) for i in range(len(names))]
         return Chunk(pa.table(keys + table.columns[1:], names + table.column_names[1:]), lines)
 
@@ -68,5 +72,7 @@ def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if pa.types.is_dictionary(column.type):
         kind = column.type.value_type
         kind = pa.string() if pa.types.is_string_view(kind) else kind
-        column = pa.chunked_array([part.dictionary.cast(kind).take(part.indices) for part in column.chunks], kind)
+        column = pa.chunked_array(
+            [part.dictionary.cast(kind).take(part.indices) for part in column.chunks], kind
+        )
     return column.cast(pa.string()) if pa.types.is_string_view(column.type) else column

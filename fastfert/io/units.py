@@ -42,13 +42,17 @@ class UnitVote:
             return SHARES
         winner, loser = sorted(("woman", "thousand"), key=lambda name: -votes[name])
         if 2 * votes[winner] <= count or 4 * votes[loser] > count:
-            counts = " Values over 1,000 look like counts: for those give --births and --exposure." * bool(votes["huge"])
+            counts = " Values over 1,000 look like counts: for those give --births and --exposure." * bool(
+                votes["huge"]
+            )
             raise InputError(
                 f"The units are unclear: of {count:,} schedules, {votes['woman']:,} look like rates per woman and "
                 f"{votes['thousand']:,} like rates per 1,000. Say which with --per 1 or --per 1000.{counts}"
             )
         if votes[loser]:
-            notices.append(f"{votes[loser]:,} schedules look as if they had other units than the rest. Check them.")
+            notices.append(
+                f"{votes[loser]:,} schedules look as if they had other units than the rest. Check them."
+            )
         return 1 if winner == "woman" else 1000
 
 

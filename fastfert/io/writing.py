@@ -32,7 +32,9 @@ def table_writer(target: PathLike | BinaryIO, inputs: Iterable[PathLike] = ()) -
             name = Path(target).name.lower()
             opener = next((opener for ending, opener in _FORMATS.items() if name.endswith(ending)), None)
             if opener is None:
-                raise InputError(f"Cannot tell the format of {target}. End its name with one of {', '.join(_FORMATS)}.")
+                raise InputError(
+                    f"Cannot tell the format of {target}. End its name with one of {', '.join(_FORMATS)}."
+                )
             file = stack.enter_context(atomic_file(target, inputs))
         writers: list[Write] = []
 
@@ -54,7 +56,9 @@ def _parquet(file: BinaryIO, schema: pa.Schema) -> Iterator[Write]:
     # Fitted numbers neither repeat nor compress, and trying would take longer than fitting them.
     labels = [field.name for field in schema if not pa.types.is_floating(field.type)]
     compression = dict.fromkeys(schema.names, "none") | dict.fromkeys(labels, "snappy")
-    with pq.ParquetWriter(file, schema, use_dictionary=labels, write_statistics=labels, compression=compression) as writer:
+    with pq.ParquetWriter(
+        file, schema, use_dictionary=labels, write_statistics=labels, compression=compression
+    ) as writer:
         yield writer.write_table
 
 
@@ -71,14 +75,19 @@ def _delimited(delimiter: str, packed: bool = False) -> Any:
 
         def as_text(column: Any) -> Any:
             nonlocal escaped
-            if not is_text(column.type) or not pc.any(pc.match_substring_regex(column.unique(), _FORMULA)).as_py():
+            if (
+                not is_text(column.type)
+                or not pc.any(pc.match_substring_regex(column.unique(), _FORMULA)).as_py()
+            ):
                 return column
             escaped = True
             return pc.replace_substring_regex(column, _FORMULA, r"'\1", max_replacements=1)
 
         def write(table: pa.Table) -> None:
             nonlocal first
-            names = [f"'{name}" if name.startswith(("=", "@", "+", "-")) else name for name in table.column_names]
+            names = [
+                f"'{name}" if name.startswith(("=", "@", "+", "-")) else name for name in table.column_names
+            ]
             safe = pa.Table.from_arrays(list(map(as_text, _without_dictionaries(table).columns)), names)
             for start in range(0, max(len(safe), 1), 20_000):
                 text = pa.BufferOutputStream()
@@ -90,7 +99,9 @@ def _delimited(delimiter: str, packed: bool = False) -> Any:
         with gzip.open(file, "wb", compresslevel=4) if packed else contextlib.nullcontext(file) as sink:
             yield write
         if escaped:
-            notices.warning("Keys that a spreadsheet would run as formulas start with ' here. Parquet and xlsx keep them exact.")
+            notices.warning(
+                "Keys that a spreadsheet would run as formulas start with ' here. Parquet and xlsx keep them exact."
+            )
 
     return opener
 

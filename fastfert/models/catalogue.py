@@ -1,9 +1,12 @@
 """Every built-in model, by name."""
 
+import copyreg
+from typing import Any
+
 from ..errors import unknown
 from . import brass, coale_trussell, gompertz, hadwiger, pearson, peristera_kostaki, quadratic_spline, skewed
 from .cubic_spline import cubic_spline
-from .definition import Model
+from .definition import LinearModel, Model
 from .polynomials import POLYNOMIALS
 
 DEFAULT_MODEL = "skew_logistic"
@@ -11,6 +14,17 @@ _FAMILIES = (skewed, hadwiger, pearson, peristera_kostaki, gompertz, brass, coal
 _CURVES = [item for family in _FAMILIES for item in vars(family).values() if isinstance(item, Model)]
 _MODELS = {model.name: model for model in (*_CURVES, *POLYNOMIALS, cubic_spline([15, 32.5, 50]))}
 _ALIASES = {alias: model for model in _CURVES for alias in model.aliases}
+
+
+# Plain pickle cannot name a function that its decorator has replaced, so built-ins travel by name.
+def _by_name(model: Model) -> Any:
+    if _MODELS.get(model.name) == model:
+        return find_model, (model.name,)
+    return (cubic_spline, (model.knots,)) if isinstance(model, LinearModel) else model.__reduce_ex__(4)
+
+
+copyreg.pickle(Model, _by_name)
+copyreg.pickle(LinearModel, _by_name)
 
 
 def catalogue() -> dict[str, Model]:

@@ -10,6 +10,40 @@ from ..errors import InputError
 from .definition import Model, Parameter
 from .lazy import Array
 
+RESULT_COLUMNS = [
+    "model",
+    "status",
+    "tfr",
+    "mean_age",
+    "sd_age",
+    "peak_age",
+    "peak_rate",
+    "share_before_35",
+    "tfr_observed",
+    "sse",
+    "rmse",
+    "r2",
+    "adj_r2",
+    "f_stat",
+    "f_pvalue",
+    "cvpp",
+    "shrinkage",
+    "aic",
+    "aicc",
+    "bic",
+    "relative_error",
+    "deviance",
+    "dispersion",
+    "log_likelihood",
+    "has_negative",
+    "age_from",
+    "age_to",
+    "n_points",
+    "iterations",
+    "replicate",
+    "residual",
+]
+
 
 def curve(**bounds: tuple[float, float] | Parameter) -> Callable[[Callable[..., Array]], Model]:
     """Turn a JAX function `f(age, *parameters)` into a model, given each parameter's bounds.
@@ -28,6 +62,10 @@ def curve(**bounds: tuple[float, float] | Parameter) -> Callable[[Callable[..., 
                 f"{function.__name__} takes the parameters {names} after age, but bounds were given for "
                 f"{list(bounds)}. Give name=(lower, upper) for each."
             )
+        if taken := [
+            name for name in names if name in RESULT_COLUMNS or name.endswith(("_se", "_low", "_high"))
+        ]:
+            raise InputError(f"Results have their own column {taken[0]!r}. Give that parameter another name.")
         return Model(
             function.__name__,
             lambda *arguments: jnp.vectorize(function)(*arguments),

@@ -25,6 +25,12 @@ class Parameter:
     typical: tuple[float, float] | None = None
     pivot: float = math.inf
 
+    def __str__(self) -> str:
+        if math.isinf(self.lower) and math.isinf(self.upper):
+            return self.name
+        lower = "(0" if self.lower == SMALLEST_AMPLITUDE else f"[{self.lower:g}"
+        return f"{self.name} {lower}, " + ("∞)" if math.isinf(self.upper) else f"{self.upper:g}]")
+
 
 def level(name: str = "level") -> Parameter:
     return Parameter(name, SMALLEST_AMPLITUDE, 40, (0.2, 4))

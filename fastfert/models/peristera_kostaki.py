@@ -18,7 +18,12 @@ def _hump(x: Array, height: Array, mode: Array, left: Array, right: Array) -> Ar
 
 
 @built_in(
-    height(), Parameter("mode", 10, 50, (18, 35)), _width("left"), _width("right"), source=SOURCE, starts=(2, 16)
+    height(),
+    Parameter("mode", 10, 50, (18, 35)),
+    _width("left"),
+    _width("right"),
+    source=SOURCE,
+    starts=(2, 16),
 )
 def peristera_kostaki(x: Array, height: Array, mode: Array, left: Array, right: Array) -> Array:
     """height · exp(−((x − mode)/w)²), w = left up to the mode and right after it"""
@@ -55,7 +60,14 @@ def peristera_kostaki_mixture(
     starts=(32, 64),
 )
 def peristera_kostaki_adjusted(
-    x: Array, height1: Array, mode1: Array, left1: Array, right1: Array, height2: Array, mode2: Array, width2: Array
+    x: Array,
+    height1: Array,
+    mode1: Array,
+    left1: Array,
+    right1: Array,
+    height2: Array,
+    mode2: Array,
+    width2: Array,
 ) -> Array:
     """the mixture, with widths left1 and right1 on the two sides of its first hump"""
     mode2 = special.where(mode2 < mode1, mode1, mode2)

@@ -33,11 +33,18 @@ def flexible_skew_logistic(
 def skew_normal(x: Array, level: Array, location: Array, scale: Array, skew: Array) -> Array:
     """level · (2/scale) · φ(z) · Φ(skew·z), z = (x − location)/scale"""
     z = (x - location) * special.inverse(scale)
-    return 2 * level * special.inverse(scale) * (special.normal_density(z) * special.normal_distribution(skew * z))
+    return (
+        2
+        * level
+        * special.inverse(scale)
+        * (special.normal_density(z) * special.normal_distribution(skew * z))
+    )
 
 
 @built_in(level(), LOCATION, NORMAL_SCALE, SKEW, SKEW3, source="Mazzuco & Scarpa 2011", starts=(32, 64))
-def flexible_skew_normal(x: Array, level: Array, location: Array, scale: Array, skew: Array, skew3: Array) -> Array:
+def flexible_skew_normal(
+    x: Array, level: Array, location: Array, scale: Array, skew: Array, skew3: Array
+) -> Array:
     """level · (2/scale) · φ(z) · Φ(skew·z + skew3·z³), z = (x − location)/scale"""
     z = (x - location) * special.inverse(scale)
     tilt = special.normal_distribution(z * (skew + skew3 * z * z))

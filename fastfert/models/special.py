@@ -124,7 +124,9 @@ log_gamma.defjvps(lambda tangent, value, x: tangent * _log_gamma_and_slope(x)[1]
 
 def lookup(table: Any, position: Array) -> Array:
     """The entry at floor(position), or the nearest end."""
-    return jnp.asarray(table).at[jnp.floor(position).astype(jnp.int32).clip(0, len(table) - 1)].get(mode="clip")
+    return (
+        jnp.asarray(table).at[jnp.floor(position).astype(jnp.int32).clip(0, len(table) - 1)].get(mode="clip")
+    )
 
 
 def hermite(values: np.ndarray, slopes: np.ndarray, position: Array) -> Array:

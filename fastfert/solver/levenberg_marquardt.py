@@ -63,7 +63,9 @@ def init(point: Sequence[Array], damping: Array, growth: Array, iterations: Arra
     return State(list(point), local, damping, growth, iterations, list(point), zero, zero + RUNNING)
 
 
-def step(linearise: Callable[[list[Array]], Quadratic], box: Box, noise: Array, state: State, live: Array) -> State:
+def step(
+    linearise: Callable[[list[Array]], Quadratic], box: Box, noise: Array, state: State, live: Array
+) -> State:
     """Judge the trial point of the `live` lanes and propose the next. `noise` is the cost's rounding error."""
     found = linearise(state.trial)
     finite = jnp.isfinite(found.cost + sum(row[-1] for row in found.curvature))
@@ -78,7 +80,9 @@ def step(linearise: Callable[[list[Array]], Quadratic], box: Box, noise: Array, 
     point, local = jax.tree.map(
         lambda new, old: jnp.where(accepted, new, old), (state.trial, found), (state.point, state.local)
     )
-    point, local, damping, growth, iterations = together((point, local, damping, growth, state.iterations + judged))
+    point, local, damping, growth, iterations = together(
+        (point, local, damping, growth, state.iterations + judged)
+    )
 
     trial, promised, available = _propose(point, local, damping, box)
     # At the damping's cap no step, however short, descends: a minimum at a kink or at rounding level.
@@ -88,7 +92,9 @@ def step(linearise: Callable[[list[Array]], Quadratic], box: Box, noise: Array, 
     return State(point, local, damping, growth, iterations, trial, promised, status)
 
 
-def _propose(point: list[Array], local: Quadratic, damping: Array, box: Box) -> tuple[list[Array], Array, Array]:
+def _propose(
+    point: list[Array], local: Quadratic, damping: Array, box: Box
+) -> tuple[list[Array], Array, Array]:
     """The next trial point, the reduction it promises, and the reduction available if no bound is met."""
     cost, gradient, curvature = local
     unknowns = range(len(point))
@@ -113,11 +119,15 @@ def _propose(point: list[Array], local: Quadratic, damping: Array, box: Box) -> 
     clipped = [jnp.clip(aimed[i], lower[i], upper[i]) for i in unknowns]
     pinned = [held[i] | (aimed[i] != clipped[i]) for i in unknowns]
     forced = [jnp.where(pinned[i], (clipped[i] - point[i]) / stretches[i], 0.0) for i in unknowns]
-    right = [-gradient[i] - sum(curvature[max(i, j)][min(i, j)] * forced[j] for j in unknowns) for i in unknowns]
+    right = [
+        -gradient[i] - sum(curvature[max(i, j)][min(i, j)] * forced[j] for j in unknowns) for i in unknowns
+    ]
     rest = cholesky.solve(cholesky.factorise(curvature, added, pinned), right)
     change = [a + b for a, b in zip(forced, rest)]
     trial = [
-        jnp.where(pinned[i], clipped[i], jnp.clip(point[i] + rest[i] * stretch(i, rest[i]), lower[i], upper[i]))
+        jnp.where(
+            pinned[i], clipped[i], jnp.clip(point[i] + rest[i] * stretch(i, rest[i]), lower[i], upper[i])
+        )
         for i in unknowns
     ]
     promised = -2 * sum(g * c for g, c in zip(gradient, change)) - cholesky.quadratic_form(curvature, change)

@@ -22,7 +22,9 @@ def least_squares(columns: Sequence[Array], target: Array) -> list[Array]:
         own, *dots = fold_rows(lambda *row: [row[0] * value for value in row], remaining)
         inverse = jnp.where(own > RANK_TOLERANCE * length, 1 / own, jnp.nan)
         ratios.append(together([dot * inverse for dot in dots]))
-        remaining = together([column - ratio * remaining[0] for column, ratio in zip(remaining[1:], ratios[-1])])
+        remaining = together(
+            [column - ratio * remaining[0] for column, ratio in zip(remaining[1:], ratios[-1])]
+        )
     solution: list[Array] = []
     for *above, projected in reversed(ratios):
         solution.insert(0, projected - sum(r * x for r, x in zip(above, solution)))

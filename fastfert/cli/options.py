@@ -1,0 +1,156 @@
+"""Options that several commands share, and their conversion to the library's keywords."""
+
+import contextlib
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import InputError
+
+Options = dict[str, Any]
+
+
+def option(kind: Any, text: str, *names: str, panel: str | None = None, metavar: str | None = None) -> Any:
+    return Annotated[kind, typer.Option(*names, help=text, rich_help_panel=panel, metavar=metavar)]
+
+
+def _group(panel: str, *entries: tuple[str, Any, str, str]) -> list[inspect.Parameter]:
+    return [
+        inspect.Parameter(
+            name.replace("-", "_"),
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=option(kind | None, text, f"--{name}", panel=panel, metavar=metavar),
+        )
+        for name, kind, metavar, text in entries
+    ]
+
+
+READING = _group(
+    "Reading the input (ordinary files need none)",
+    ("id", list[str], "COLUMN", "A column that identifies a schedule. Repeatable."),
+    ("age", str, "COLUMN", "The column of ages."),
+    ("rate", str, "COLUMN", "The column of rates, or the prefix of such columns."),
+    ("births", str, "COLUMN", "The column of births."),
+    ("exposure", str, "COLUMN|FILE|N", "Woman-years: a column, a second file, or one number for every age."),
+    ("weight", str, "COLUMN", "A column of weights."),
+    ("per", str, "1|1000|shares", "The units of the rates."),
+    ("age-width", float, "YEARS", "The width of the groups behind bare ages."),
+    ("sheet", str, "NAME", "The sheet of a workbook, or the file in a zip."),
+    ("prefer", str, "single|groups", "Which ages to use where both are given. Default: single."),
+    ("decimal", str, ".|,", "The decimal mark."),
+    ("encoding", str, "NAME", "The text encoding, such as cp1251."),
+)
+FITTING = _group(
+    "Fitting",
+    ("age-rule", str, "RULE", "mean (default), midpoint or completed."),
+    ("loss", str, "LOSS", "least_squares (default) or poisson."),
+    ("fix", list[str], "NAME=VALUE", "Hold a parameter fixed. Repeatable."),
+    ("bound", list[str], "NAME=LOW:HIGH", "Replace a parameter's bounds. Repeatable."),
+    ("start", list[str], "NAME=VALUE", "A start to try as well. Repeatable."),
+    ("weights", str, "W,W,...|exposure", "One weight per age, or the exposure."),
+    ("fit-ages", str, "FIRST:LAST", "Fit only these ages, such as 15:44."),
+    ("search", str, "EFFORT", "none, fast, normal (default) or thorough."),
+    ("knots", str, "N|AGE,AGE,...", "Interior knots of cubic_spline. End a single age with a comma."),
+    ("design-effect", float, "D", "Multiplies the variance of survey counts."),
+) + _group(
+    "Where to run",
+    ("device", str, "cpu|gpu|gpu:N", "Default: whatever JAX has."),
+    ("threads", int, "N", "Default: one per core."),
+    ("scheduler", str, "ADDRESS", "Run on a Dask cluster."),
+    ("chunk-size", int, "N", "Schedules per unit of work."),
+)
+
+
+def with_options(**groups: list[inspect.Parameter]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command whole groups of options. It receives those that were set, as one dict per group."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def wrapper(**given: Any) -> None:
+            for name, group in groups.items():
+                values = {parameter.name: given.pop(parameter.name) for parameter in group}
+                given[name] = {key: value for key, value in values.items() if value not in (None, [])}
+            command(**given)
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
+        parameters = own + [parameter for group in groups.values() for parameter in group]
+        wrapper.__dict__["__signature__"] = inspect.Signature(parameters)
+        wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return wrapper
+
+    return decorate
+
+
+def numbers(
+    text: str, flag: str, example: str, separator: str = ",", counts: range = range(1, 10_000)
+) -> list[float]:
+    with contextlib.suppress(ValueError):
+        values = [float(part) for part in text.rstrip(",").split(separator)]
+        if len(values) in counts:
+            return values
+    raise InputError(f"Cannot read {text!r}. Write {flag} like {example}.")
+
+
+def pairs(texts: list[str] | None, flag: str, example: str) -> list[tuple[str, str]]:
+    for text in texts or ():
+        if "=" not in text:
+            raise InputError(f"Cannot read {text!r}. Write {flag} like {example}.")
+    return [(text.partition("=")[0].strip(), text.partition("=")[2]) for text in texts or ()]
+
+
+def named_numbers(texts: list[str] | None, flag: str) -> dict[str, float]:
+    return {
+        name: numbers(v, flag, "skew=2", counts=range(1, 2))[0] for name, v in pairs(texts, flag, "skew=2")
+    }
+
+
+def age_grid(text: str | None, width: float | None = None) -> Options:
+    """15:49 is single years, 15:49:5 five-year groups, and 15,20,30 lists the starts."""
+    if text is None:
+        return {}
+    if "," in text:
+        return {"ages": numbers(text, "--ages", "15,20,25")} | ({} if width is None else {"widths": width})
+    first, last, step = [*numbers(text, "--ages", "15:49 or 15:49:5", ":", range(2, 4)), 1.0][:3]
+    if not (0 <= first <= last <= 120 and step >= 0.01):
+        raise InputError(f"--ages {text} must run upwards within 0 to 120, in steps of at least 0.01.")
+    ages = [round(first + i * step, 9) for i in range(int((last - first) / step + 1e-9) + 1)]
+    return {"ages": ages, "widths": step if width is None else width}
+
+
+@contextlib.contextmanager
+def fit_keywords(given: Options) -> Iterator[Options]:
+    """The fitting options as keywords of `fastfert.fit`, with a client while a cluster is in use."""
+    options = dict(given)
+    options["fixed"] = named_numbers(options.pop("fix", None), "--fix")
+    options["start"] = named_numbers(options.pop("start", None), "--start")
+    bounds = pairs(options.pop("bound", None), "--bound", "skew=0:10")
+    options["bounds"] = {
+        name: numbers(text, "--bound", "skew=0:10", ":", range(2, 3)) for name, text in bounds
+    }
+    if "fit_ages" in options:
+        options["age_range"] = numbers(options.pop("fit_ages"), "--fit-ages", "15:44", ":", range(2, 3))
+    if options.get("weights", "exposure") != "exposure":
+        options["weights"] = numbers(options["weights"], "--weights", "1,2,2,2,1,1,1")
+    if knots := options.get("knots"):
+        options["knots"] = int(knots) if knots.isdecimal() else numbers(knots, "--knots", "3 or 22,28,35")
+    with contextlib.ExitStack() as stack:
+        if address := options.pop("scheduler", None):
+            options["client"] = stack.enter_context(_connect(address))
+        yield options
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install fastfert with its dask extra.") from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address} ({error}). Check the address."
+        ) from None

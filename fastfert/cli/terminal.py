@@ -1,0 +1,91 @@
+"""What people see: notices, progress, short tables and the closing summary."""
+
+import contextlib
+import logging
+import shutil
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+
+from ..display import plain_table, printable
+from ..statuses import ADVICE
+
+QUIET_SECONDS = 2.0  # before progress shows
+
+
+def say(text: str) -> None:
+    print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
+
+
+class _Notices(logging.Handler):
+    """Says each notice once, however many batches raise it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (text := record.getMessage()) not in self.said:
+            self.said.add(text)
+            say(("Note: " if record.levelno > logging.INFO else "") + printable(text))
+
+
+def show_notices() -> None:
+    logger = logging.getLogger("fastfert")
+    logger.handlers, logger.propagate = [_Notices()], False
+    logger.setLevel(logging.INFO)
+
+
+@contextlib.contextmanager
+def progress(total: int | None) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with each finished amount. A bar appears on a terminal once the run is long."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar, began = (
+        Progress(console=Console(stderr=True), transient=True, redirect_stdout=False),
+        time.monotonic(),
+    )
+    task = bar.add_task("Fitting", total=total)
+
+    def advance(amount: int) -> None:
+        bar.advance(task, amount)
+        if time.monotonic() - began > QUIET_SECONDS:
+            bar.start()
+
+    try:
+        yield advance
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def show_table(rows: list[list[str]], total: int, keys: int) -> None:
+    """Keys that never change, then long keys, then the last columns give way to the terminal's width."""
+    columns, room = [list(column) for column in zip(*rows)], shutil.get_terminal_size((100, 24)).columns
+
+    def width() -> int:
+        return sum(max(map(len, column)) + 2 for column in columns) - 2
+
+    for place in reversed(range(1, keys)):
+        if width() > room and keys > 2 and len(set(columns[place][1:])) == 1:
+            del columns[place]
+    if width() > room:
+        columns = [[cell if len(cell) <= 26 else cell[:25] + "…" for cell in column] for column in columns]
+    while width() > room and len(columns) > 3:
+        columns.pop()
+    print(plain_table([list(row) for row in zip(*columns)]))
+    more = f"the other {total - len(rows) + 1:,} rows and " if total >= len(rows) else ""
+    say(f"Use -o FILE for {more}every column.")
+
+
+def show_summary(counts: Mapping[str, int], noun: str, began: float) -> None:
+    found = [status for status in ADVICE if counts.get(status)]
+    listed = ", ".join(f"{counts[status]:,} {status}" for status in found)
+    say(f"{sum(counts.values()):,} {noun} in {time.monotonic() - began:.1f} s: {listed}.")
+    for status in found:
+        if status != "converged":
+            say(f"  {status}: {ADVICE[status]}")

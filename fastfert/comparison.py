@@ -1,0 +1,170 @@
+"""`compare`: several models on every schedule, ranked."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from . import arrays
+from .engine.measures import MEASURES
+from .errors import InputError, notices, require_choice
+from .fit_result import Fit
+from .fitting import run_fit
+from .jobs import FitOptions, Job, split_options
+from .models.catalogue import find_model
+from .models.definition import LinearModel, Model
+from .results import Result, with_keys
+
+LOWER_IS_BETTER = ("aicc", "aic", "bic", "sse", "rmse", "residual_se", "relative_error", "deviance")
+HIGHER_IS_BETTER = ("r2", "adj_r2", "cvpp")
+
+
+class Comparison(Result):
+    """One row per schedule and model. `fits` holds each model's own `Fit`."""
+
+    kind = "comparison"
+    DEFAULT_MODELS = (
+        "skew_logistic",
+        "skew_normal",
+        "hadwiger",
+        "gamma",
+        "peristera_kostaki",
+        "quadratic_spline",
+    )
+
+    def __init__(self, fits: dict[str, Fit], by: str, free: list[int]) -> None:
+        self.fits, self.by = fits, by
+        first = next(iter(fits.values()))
+        count, models = len(first), len(fits)
+        values = np.column_stack([arrays.to_numpy(fit.to_arrow()[by]) for fit in fits.values()])
+        fitted = ~np.isnan(np.column_stack([arrays.to_numpy(fit.to_arrow()["sse"]) for fit in fits.values()]))
+        scores = -values if by in HIGHER_IS_BETTER else values
+        ranked = ~np.isnan(scores)
+        # Ties go to the model with fewer parameters.
+        order = np.lexsort((np.broadcast_to(free, scores.shape), np.where(ranked, scores, np.inf)), axis=1)
+        ranks = order.argsort(axis=1) + 1
+        undefined = fitted & ~ranked
+        notes = np.select([undefined, ~fitted, undefined.any(axis=1, keepdims=True)], [1, 2, 3], 0)
+        texts = ["", f"not ranked: {by} is undefined with so few ages", "not ranked: no fit"]
+        texts.append(f"ranked only among the models that have {by}")
+
+        shared = [*MEASURES, *first.column_names[first.column_names.index("tfr_observed", len(first.keys)) :]]
+        stacked = pa.concat_tables(
+            fit.to_arrow().select(["model", "status", *shared]) for fit in fits.values()
+        )
+        table = stacked.take(
+            arrays.from_numpy((np.arange(count)[:, None] + count * np.arange(models)).ravel())
+        )
+        added = {
+            "rank": arrays.from_numpy(ranks.ravel(), ranked.ravel()),
+            "best": arrays.from_numpy(((ranks == 1) & ranked).ravel()),
+            "delta": arrays.from_numpy((scores - np.fmin.reduce(scores, axis=1, keepdims=True)).ravel()),
+            "note": arrays.from_codes(notes.ravel(), texts),
+            "n_parameters": arrays.from_numpy(np.tile(free, count)),
+        }
+        for place, (name, column) in enumerate(added.items(), 2):
+            table = table.add_column(place, name, column)
+        keys = first.key_table.take(arrays.from_numpy(np.repeat(np.arange(count), models)))
+        options = {"by": by, "models": [fit.options for fit in fits.values()]}
+        super().__init__(with_keys(keys, table), first.keys, options, first._inputs)
+        self._leaders = order[:, 0] + models * np.arange(count)
+        self.tally = Tally(
+            list(fits),
+            free,
+            by,
+            np.array([ranked, (ranks == 1) & ranked, undefined, ~fitted, ranks * ranked]).sum(axis=1),
+        )
+        for name, number in zip(fits, undefined.sum(axis=0)):
+            if number:
+                notices.warning(
+                    f"{by} is undefined for {name} where there are too few ages for its parameters. There it is left "
+                    "unranked, neither winning nor losing. --by aic or --by sse ranks it, but favours large models."
+                )
+
+    def headline_columns(self) -> list[str]:
+        return ["model", "status", "rank", self.by, "delta", "tfr"]
+
+    def best(self) -> Result:
+        """The top row of each schedule. Where no model could be ranked, `model` and `rank` are null."""
+        table = self._table.take(arrays.from_numpy(self._leaders))
+        present = arrays.to_numpy(table["rank"]) == 1
+        mask = arrays.from_numpy(np.arange(len(table)), present)
+        table = table.set_column(len(self.keys), "model", table["model"].take(mask))
+        return _Best(table, self.keys, self.options, self._inputs)
+
+    def summary(self) -> Result:
+        """One row per model: how often it is best, and how often it could not be ranked."""
+        return self.tally.summary()
+
+
+class _Best(Result):
+    kind = "best"
+
+    def headline_columns(self) -> list[str]:
+        return ["model", "status", self.options["by"], "tfr", "mean_age", "note"]
+
+
+@dataclasses.dataclass(frozen=True)
+class Tally:
+    """The counts behind a summary. Those of several batches add up."""
+
+    models: list[str]
+    free: list[int]
+    by: str
+    counts: np.ndarray
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return dataclasses.replace(self, counts=self.counts + other.counts)
+
+    def summary(self) -> Result:
+        ranked, wins, undefined, unfitted, rank_sum = self.counts
+        with np.errstate(all="ignore"):
+            columns = {
+                "model": arrays.from_texts(self.models),
+                "n_parameters": np.array(self.free),
+                "wins": wins,
+            }
+            columns |= {"win_share": wins / wins.sum(), "mean_rank": rank_sum / ranked, "ranked": ranked}
+        table = arrays.table(columns | {"undefined": undefined, "not_fitted": unfitted})
+        return Result(
+            table.take(arrays.from_numpy(np.argsort(-wins, kind="stable"))), options={"by": self.by}
+        )
+
+
+def compare(
+    data: Any, models: Sequence[str | Model] | None = None, *, by: str = "aicc", **options: Any
+) -> Comparison:
+    """Fit each of `models` to every schedule and rank them by a statistic. Options are those of `fit`.
+
+    `fixed`, `bounds`, `start` and `knots` apply to the models that have them.
+    """
+    require_choice("ranking statistic", by, LOWER_IS_BETTER + HIGHER_IS_BETTER)
+    listed = [models] if isinstance(models, str | Model) else list(models or Comparison.DEFAULT_MODELS)
+    chosen = list({model.name: model for model in map(find_model, listed)}.values())
+    if len({model.running_sum if isinstance(model, LinearModel) else 0 for model in chosen}) > 1:
+        raise InputError(
+            "A cumulative model describes a running sum of the rates, so it cannot be ranked against models "
+            "of anything else. Fit it by itself."
+        )
+    schedules, settings = split_options(data, options)
+    jobs = [Job(schedules, model, _options_for(model, chosen, settings)) for model in chosen]
+    if by == "deviance" and jobs[0].plan.loss != "poisson":
+        raise InputError("Only Poisson fits have a deviance. Add --loss poisson.")
+    fits = {job.plan.model.name: run_fit(job) for job in jobs}
+    return Comparison(fits, by, [int(job.plan.free.sum()) for job in jobs])
+
+
+def _options_for(model: Model, everyone: list[Model], options: FitOptions) -> FitOptions:
+    """Leave out what is meant for another model. What suits none stays, to be refused."""
+    elsewhere = {name for other in everyone for name in other.names} - set(model.names)
+    own: dict[str, Any] = {
+        field: {
+            name: value for name, value in (getattr(options, field) or {}).items() if name not in elsewhere
+        }
+        for field in ("fixed", "bounds", "start")
+    }
+    if model.name != "cubic_spline" and any(other.name == "cubic_spline" for other in everyone):
+        own["knots"] = None
+    return dataclasses.replace(options, **own)

@@ -1,0 +1,169 @@
+"""Bootstrap one block of schedules: draw, refit from the parent, and reduce to intervals."""
+
+import hashlib
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from .. import arrays
+from ..ages import AgeGrid
+from ..statuses import AT_BOUND, CONVERGED, NOT_CONVERGED, STATUSES
+from .block import Block, Fitted, fit_block, label_columns
+from .evaluation import on_grid
+from .measures import MEASURES, measure
+from .observations import observe
+from .search import solve
+
+
+class Request(NamedTuple):
+    keys: pa.Table
+    replicates: int
+    seed: int
+    level: float
+    grid: AgeGrid | None  # for bands
+    keep: bool  # the replicates themselves
+
+
+class Resampled(NamedTuple):
+    intervals: pa.Table
+    bands: pa.Table | None
+    replicates: pa.Table | None
+
+
+def bootstrap_block(task: tuple[Block, Request]) -> Resampled:
+    block, request = task
+    plan, count, each = block.plan, len(block.rates), request.replicates
+    parent = fit_block(block)
+    rows = np.flatnonzero(~np.isnan(parent.points[:, 0]))
+    if block.exposure is None:
+        rows = rows[parent.columns["n_points"][rows] > plan.free.sum()]  # an exact fit leaves no residuals
+    points, status, values = _refit(block, parent, rows, _draw(block, request, parent, rows))
+    ok = status <= AT_BOUND
+    names = [*plan.model.names, *MEASURES]
+
+    def reduced(samples: np.ndarray) -> np.ndarray:
+        full = np.full((3, len(samples), count), np.nan)
+        full[:, :, rows] = summarise(
+            np.where(ok, samples, np.nan).reshape(len(samples), len(rows), each), request.level
+        )
+        return full
+
+    columns = label_columns(plan, parent.status)
+    for name, (error, low, high) in zip(names, reduced(values).swapaxes(0, 1)):
+        columns |= {name: parent.columns[name], f"{name}_se": error, f"{name}_low": low, f"{name}_high": high}
+    for name, flags in {"ok": ok, "at_bound": status == AT_BOUND, "failed": ~ok}.items():
+        columns[f"replicates_{name}"] = np.zeros(count, np.int64)
+        columns[f"replicates_{name}"][rows] = flags.reshape(len(rows), each).sum(axis=1)
+
+    bands = kept = None
+    if request.grid is not None:
+        name = "running_sum" if plan.running_sum else "rate"
+        centre, curves = (
+            on_grid(plan.model, p, request.grid, plan.age_rule, block.device) for p in (parent.points, points)
+        )
+        labels = (name, f"{name}_se", f"{name}_low", f"{name}_high")
+        bands = arrays.table(
+            {label: array.T.ravel() for label, array in zip(labels, [centre, *reduced(curves)])}
+        )
+    if request.keep:
+        numbers = {"row": np.repeat(rows, each), "replicate": np.tile(np.arange(1, each + 1), len(rows))}
+        kept = arrays.table(
+            numbers | {"status": arrays.from_codes(status, STATUSES)} | dict(zip(names, values))
+        )
+    return Resampled(arrays.table(columns), bands, kept)
+
+
+def _generators(request: Request, rows: np.ndarray) -> list[np.random.Generator]:
+    """One stream per schedule, set by the seed and its key, so neither order nor chunking changes a draw."""
+    keys = zip(*(column.to_pylist() for column in request.keys.take(arrays.from_numpy(rows)).columns))
+    digests = (
+        hashlib.blake2b(repr((request.seed, *map(str, key))).encode(), digest_size=16).digest()
+        for key in keys
+    )
+    return [np.random.Generator(np.random.PCG64(int.from_bytes(digest))) for digest in digests]
+
+
+def _draw(block: Block, request: Request, parent: Fitted, rows: np.ndarray) -> np.ndarray:
+    """Rates (rows × replicates, ages), missing where the parent's are."""
+    plan, each = block.plan, request.replicates
+    rates = (
+        block.rates[rows]
+        if block.weights is None
+        else np.where(block.weights[rows] > 0, block.rates[rows], np.nan)
+    )
+    present, generators = ~np.isnan(rates), _generators(request, rows)
+    drawn = np.full((len(rows), each, rates.shape[1]), np.nan)
+    if block.exposure is not None:
+        # A design effect acts as a smaller effective sample.
+        for out, rng, used, rate, years in zip(
+            drawn, generators, present, rates, block.exposure[rows] / plan.design_effect
+        ):
+            out[:, used] = (
+                rng.poisson(np.minimum(rate[used] * years[used], 1e18), (each, used.sum())) / years[used]
+            )
+        return drawn.reshape(-1, rates.shape[1])
+
+    target = observe(plan, rates, None, None)[0].target
+    fitted = on_grid(plan.model, parent.points[rows], plan.grid, plan.age_rule, block.device).T
+    roots = np.ones_like(rates) if block.weights is None else np.sqrt(block.weights[rows])
+    for out, rng, observed, curve, root in zip(drawn, generators, target, fitted, roots):
+        used = ~np.isnan(observed)
+        residuals, size = (observed - curve)[used] * root[used], used.sum()
+        # Fitting shrinks residuals; scale them back up to the size of the errors.
+        pool = (residuals - residuals.mean()) * np.sqrt(size / (size - plan.free.sum()))
+        values = curve[used] + pool[rng.integers(size, size=(each, size))] / root[used]
+        if direction := plan.running_sum:
+            values = np.diff(values[:, ::direction], axis=1, prepend=0)[:, ::direction]
+        out[:, used] = values
+    return drawn.reshape(-1, rates.shape[1])
+
+
+def _refit(block: Block, parent: Fitted, rows: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each replicate's parameters, its status, and its reported parameters and measures."""
+    plan, device = block.plan, block.device
+    owners = np.repeat(rows, len(rates) // max(len(rows), 1))
+    exposure = block.exposure if plan.loss == "poisson" else None
+    exposure, weights = (None if array is None else array[owners] for array in (exposure, block.weights))
+    data, screening = observe(plan, rates, exposure, weights, signed=True)
+    status, points = screening.status, np.full((len(rates), len(plan.lower)), np.nan)
+    usable = np.flatnonzero(status == CONVERGED)
+    warm = solve(
+        replace(plan, search="none"),
+        data.take(usable),
+        screening.n_points[usable],
+        parent.points[owners[usable]],
+        device,
+    )
+    points[usable], status[usable] = warm.points, warm.status
+    if len(stuck := np.flatnonzero(status == NOT_CONVERGED)):
+        again = solve(
+            replace(plan, search="fast"), data.take(stuck), screening.n_points[stuck], points[stuck], device
+        )
+        points[stuck], status[stuck] = again.points, again.status
+    solved = np.flatnonzero(~np.isnan(points[:, 0]))
+    measures = np.full((len(MEASURES), len(rates)), np.nan)
+    measures[:, solved] = measure(
+        plan, points[solved], None, (screening.age_from[solved], screening.age_to[solved]), device
+    )
+    return points, status, np.vstack([np.einsum("ij,nj->in", plan.reporting, points), measures])
+
+
+def summarise(samples: np.ndarray, level: float) -> np.ndarray:
+    """Standard deviation and percentile limits over the last axis, ignoring NaN."""
+    ordered, count = np.sort(samples, axis=-1), (~np.isnan(samples)).sum(axis=-1, keepdims=True)
+    with np.errstate(all="ignore"):
+        centred = ordered - ordered[..., :1]
+        centred -= np.nansum(centred, axis=-1, keepdims=True) / count
+        results = [np.sqrt(np.nansum(centred**2, axis=-1, keepdims=True) / (count - 1))]
+    last = np.maximum(count - 1, 0)
+    for share in (0.5 - level / 2, 0.5 + level / 2):
+        # The (R + 1)p-th of R replicates, which does not narrow the interval when R is small.
+        position = np.clip(share * (count + 1) - 1, 0, last)
+        below = position.astype(int)
+        low, high = (
+            np.take_along_axis(ordered, place, axis=-1) for place in (below, np.minimum(below + 1, last))
+        )
+        results.append(low + (position - below) * (high - low))
+    return np.where(count > 1, np.array(results), np.nan)[..., 0]

@@ -1,0 +1,88 @@
+"""A bounded digest of a batch of any size, and its pictures."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..comparison import Comparison, Tally
+from ..fit_result import Fit
+from ..schedules import Schedules
+from .figures import worst_rows
+from .style import AXIS_LABELS, RATE_UNIT, key_labels, line_style
+
+SAMPLE = 20_000
+SHOWN = 6
+EXAMPLES = 3
+
+
+class Digest:
+    """Exact counts and worst fits, and a uniform sample of the schedules for everything else."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.statuses: dict[str, Counter[str]] = {}
+        self.examples: dict[str, list[str]] = {}
+        self.tally: Tally | None = None
+        self._rng = np.random.default_rng(0)
+        self._pools: dict[str, tuple[Schedules, np.ndarray]] = {}
+
+    def add(self, batch: Schedules, comparison: Comparison) -> None:
+        self.count += len(batch)
+        self.tally = comparison.tally if self.tally is None else self.tally + comparison.tally
+        for name, fit in comparison.fits.items():
+            self.statuses.setdefault(name, Counter()).update(fit.status_counts())
+        lead = next(iter(comparison.fits.values()))
+        statuses = lead["status"]
+        for status in lead.status_counts():
+            labels = key_labels(batch[np.flatnonzero(statuses == status)[:EXAMPLES]].keys, 80)
+            self.examples[status] = (self.examples.get(status, []) + labels)[:EXAMPLES]
+        rows = worst_rows(lead, SHOWN)
+        self._keep("worst", batch[rows], -lead["relative_error"][rows], SHOWN)
+        self._keep("sample", batch, self._rng.random(len(batch)), SAMPLE)
+
+    def _keep(self, pool: str, schedules: Schedules, scores: np.ndarray, size: int) -> None:
+        if pool in self._pools:
+            old, old_scores = self._pools[pool]
+            schedules, scores = Schedules.concatenate([old, schedules]), np.append(old_scores, scores)
+        rows = np.argsort(scores, kind="stable")[:size]
+        self._pools[pool] = schedules[rows], scores[rows]
+
+    def pool(self, name: str) -> Schedules:
+        return self._pools[name][0]
+
+
+def draw_spreads(fit: Fit) -> Figure:
+    figure = Figure(figsize=(9.3, 2.8), layout="constrained")
+    for panel, name in zip(figure.subplots(1, 3), ("tfr", "mean_age", "relative_error")):
+        values = fit[name][np.isfinite(fit[name])]
+        if len(values):
+            # The outer bars take in the extremes, which would otherwise squeeze the rest into one.
+            ends = np.quantile(values, [0.002, 0.998], method="nearest")
+            panel.hist(
+                values.clip(*ends).round(9), min(40, 4 + len(values) // 5), color=line_style(0)["color"]
+            )
+        panel.set(
+            xlabel="Relative error" if name == "relative_error" else AXIS_LABELS[name], ylabel="Schedules"
+        )
+    return figure
+
+
+def draw_residuals(fits: Sequence[Fit]) -> Figure:
+    figure = Figure(figsize=(9.3, 3.4), layout="constrained")
+    panel = figure.subplots()
+    for number, fit in enumerate(fits):
+        residuals = np.where(np.isfinite(fit.observed()), fit.observed() - fit.predict(), np.nan)
+        centres = np.array(fit.options["ages"]) + np.array(fit.options["widths"]) / 2
+        ages = [age for age in np.argsort(centres) if not np.isnan(residuals[:, age]).all()]
+        if ages:
+            low, middle, high = np.nanquantile(residuals[:, ages], [0.25, 0.5, 0.75], axis=0)
+            style = line_style(number)
+            panel.plot(centres[ages], middle, marker="o", markersize=3, label=fit.model.name, **style)
+            panel.fill_between(centres[ages], low, high, color=style["color"], alpha=0.15, linewidth=0)
+    panel.axhline(0, color="#222222", linewidth=0.8)
+    panel.set(xlabel="Age (years)", ylabel=f"Observed − fitted\n({RATE_UNIT})")
+    if panel.get_legend_handles_labels()[0]:
+        figure.legend(loc="outside right upper", frameon=False)
+    return figure

@@ -1,0 +1,102 @@
+"""Small multiples: one panel for each schedule."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from ..fit_result import Fit
+from ..results import Result
+from .style import AXIS_LABELS, key_labels, line_style
+
+STEP = 0.1  # years between the points of a drawn curve
+
+
+def drawn_ages(fit: Fit) -> np.ndarray:
+    starts, widths = np.array(fit.options["ages"]), np.array(fit.options["widths"])
+    first, last = starts.min(), (starts + widths).max()
+    return np.linspace(first, last, round((last - first) / STEP) + 1)
+
+
+def draw_panels(fits: Sequence[Fit], kind: str, level: float | None, bands: Result | None) -> Figure:
+    """`fits` hold the same few schedules. `bands` is a long table on `drawn_ages`, for the first model."""
+    count = len(fits[0])
+    columns = min(count, 4 if count in (7, 8) or count > 9 else 2 if count == 4 else 3)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(max(3.1 * columns, 6.4), max(2.5 * rows + 0.8, 4.2)), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False).ravel()
+    for unused in axes[count:]:
+        unused.remove()
+    axes = axes[:count]
+    quantity = kind
+    for number, fit in enumerate(fits):
+        style = line_style(number) | {"label": fit.model.name}
+        if kind == "residual":
+            _residuals(axes, fit, style)
+        else:
+            quantity = _curves(axes, fit, kind, style, level, None if number else bands)
+    if kind == "fit" and fits[0].schedules is not None:
+        _observed(axes, fits[0])
+    for row, (panel, title) in enumerate(zip(axes, key_labels(fits[0].key_table))):
+        flagged = dict.fromkeys(fit["status"][row] for fit in fits if fit["status"][row] != "converged")
+        panel.set_title(title + (f"\n({', '.join(flagged)})" if flagged else ""))
+        panel.set_xlim(drawn_ages(fits[0])[[0, -1]] + [-0.5, 0.5])
+        if kind != "elasticity":
+            panel.axhline(0, color="#999999", linewidth=0.6, zorder=1)
+    entries = {label: handle for panel in axes for handle, label in zip(*panel.get_legend_handles_labels())}
+    figure.legend(
+        entries.values(), entries, loc="outside upper center", ncols=min(len(entries), 4), frameon=False
+    )
+    figure.supxlabel("Age (years)")
+    figure.supylabel(AXIS_LABELS[quantity])
+    return figure
+
+
+def _intervals(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """Where each age interval stands on the curve's own axis, and half its width."""
+    half = np.array(fit.options["widths"]) / 2
+    return np.array(fit.options["ages"]) + half - 0.5 * (fit.options["age_rule"] == "completed"), half
+
+
+def _observed(axes: Any, fit: Fit) -> None:
+    centres, half = _intervals(fit)
+    for panel, values in zip(axes, fit.observed()):
+        shown = np.isfinite(values)
+        grouped = shown & (half > 0.5)
+        panel.hlines(
+            values[grouped], (centres - half)[grouped], (centres + half)[grouped], "#222222", linewidth=1.1
+        )
+        panel.plot(centres[shown], values[shown], "o", color="#222222", markersize=3, label="observed")
+
+
+def _residuals(axes: Any, fit: Fit, style: dict[str, Any]) -> None:
+    for panel, values in zip(axes, fit.observed() - fit.predict()):
+        shown = np.isfinite(values)
+        panel.plot(_intervals(fit)[0][shown], values[shown], marker="o", markersize=3, **style)
+
+
+def _curves(
+    axes: Any, fit: Fit, kind: str, style: dict[str, Any], level: float | None, bands: Result | None
+) -> str:
+    ages = drawn_ages(fit)
+    curves = fit.curves(ages, 0, level=level if kind == "fit" and bands is None else None)
+    name = kind if kind != "fit" else "running_sum" if "running_sum" in curves.column_names else "rate"
+    if name not in curves.column_names:
+        raise InputError(f"{fit.model.name} is itself a model of running sums. Plot its fit instead.")
+    limits = curves if bands is None else bands
+    values, spans = curves[name].reshape(len(fit), -1), zip(fit["age_from"], fit["age_to"])
+    for row, (panel, (first, last)) in enumerate(zip(axes, spans)):
+        inside = (ages >= first) & (ages <= last)
+        panel.plot(ages[inside], values[row, inside], **style)
+        if f"{name}_low" in limits.column_names:
+            low, high = (
+                limits[f"{name}_{side}"].reshape(len(fit), -1)[row, inside] for side in ("low", "high")
+            )
+            label = f"{level:.0%} {'limits' if bands is None else 'bootstrap band'}, {fit.model.name}"
+            panel.fill_between(
+                ages[inside], low, high, color=style["color"], alpha=0.2, linewidth=0, label=label
+            )
+    return name

@@ -1,0 +1,94 @@
+"""Colours, labels and saving, shared by all pictures."""
+
+import warnings
+from pathlib import Path
+from typing import IO, Any
+
+import matplotlib
+import pyarrow as pa
+from matplotlib.figure import Figure
+
+from ..display import cell_text
+from ..errors import InputError
+
+# Okabe and Ito's colour-blind-safe palette. Dashes tell lines apart in grey too.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+DASHES = ("-", "--", "-.", ":")
+FORMATS = ("png", "svg", "pdf")
+SETTINGS: Any = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.grid": True,
+    "grid.color": "#eeeeee",
+    "axes.axisbelow": True,
+    "font.size": 9,
+    "figure.labelsize": 10,
+    "text.parse_math": False,  # a key such as $a$ stays text
+    "text.usetex": False,
+}
+RATE_UNIT = "births per woman-year"
+AXIS_LABELS = {
+    "rate": f"Fertility rate ({RATE_UNIT})",
+    "running_sum": f"Running sum of rates ({RATE_UNIT})",
+    "residual": f"Observed − fitted ({RATE_UNIT})",
+    "cumulative": "Cumulative fertility (births per woman)",
+    "velocity": f"Velocity ({RATE_UNIT}, per year of age)",
+    "elasticity": "Elasticity (% change in rate per 1% in age)",
+    "tfr": "TFR (births per woman)",
+    "tfr_observed": "Observed TFR (births per woman)",
+    "level": "level (births per woman)",
+    "mean_age": "Mean age (years)",
+    "sd_age": "Standard deviation of age (years)",
+    "peak_age": "Peak age (years)",
+    "peak_rate": f"Peak rate ({RATE_UNIT})",
+    "height": f"height ({RATE_UNIT})",
+    "share_before_35": "Share of fertility before age 35",
+    "relative_error": "Relative error (Σ|fitted − observed| / Σ observed)",
+} | {
+    name: f"{name} (years)"
+    for name in [
+        "location",
+        "scale",
+        "mode",
+        "center",
+        "shift",
+        "start",
+        "end",
+        "peak",
+        "half",
+        "span",
+        "left",
+        "right",
+    ]
+}
+
+
+def line_style(number: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[number % len(COLOURS)],
+        "linestyle": DASHES[number % len(DASHES)],
+        "linewidth": 1.6,
+    }
+
+
+def key_labels(keys: pa.Table, longest: int = 38) -> list[str]:
+    """One label per row. Of many keys, those that are the same in every row are left out."""
+    columns = [[cell_text(value, exact=True) for value in column.to_pylist()] for column in keys.columns]
+    if len(columns) > 2:
+        columns = [column for column in columns if len(set(column)) > 1] or columns
+    labels = [", ".join(row) for row in zip(*columns)]
+    return [text if len(text) <= longest else f"{text[: longest - 14]}…{text[-13:]}" for text in labels]
+
+
+def picture_format(path: Any) -> str:
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in FORMATS:
+        raise InputError(f"Cannot tell the format of {path}. End its name with .png, .svg or .pdf.")
+    return kind
+
+
+def save(figure: Figure, file: IO[bytes], kind: str, dpi: int = 150) -> None:
+    with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(file, format=kind, dpi=dpi)

@@ -1,0 +1,129 @@
+"""`simulate`: schedules with known parameters and Poisson noise."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from . import arrays
+from .compute.devices import find_devices
+from .engine.evaluation import on_grid
+from .engine.measures import MEASURES, measure
+from .engine.plan import Plan, make_plan
+from .engine.realistic import realistic_points
+from .engine.search import canonical
+from .errors import InputError, require_choice
+from .io.atomic import PathLike
+from .io.writing import table_writer
+from .models.catalogue import DEFAULT_MODEL
+from .models.definition import Model
+from .results import Result, with_keys
+from .schedules import Schedules, broadcast
+
+BATCH = 65_536
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Schedules):
+    """Simulated schedules. `truth` has each one's true_<parameter> and true_<measure>."""
+
+    truth: Result = field(kw_only=True)
+
+    def to_arrow(self) -> pa.Table:
+        table, rows = super().to_arrow(), arrays.from_numpy(np.nonzero(~np.isnan(self.rates))[0])
+        truth = self.truth.to_arrow()
+        for name in truth.column_names[1:]:
+            table = table.append_column(name, truth[name].take(rows))
+        return table.replace_schema_metadata(truth.schema.metadata)
+
+    def write(self, path: PathLike) -> None:
+        """Save as a long table that `fit` reads as it stands."""
+        with table_writer(path) as write:
+            write(self.to_arrow())
+
+
+def simulate(
+    model: str | Model = DEFAULT_MODEL, n: int = 1000, *, seed: int = 0, **options: Any
+) -> Simulation:
+    """`n` simulated schedules of births and exposure.
+
+    ages, widths: the age grid; 15-19 to 45-49 by default.
+    exposure: woman-years per schedule, spread evenly over the ages (default 20,000), or a list with one per age.
+    births: instead, the expected births per schedule.
+    parameters: by name, one value or one per schedule. The others are drawn to give realistic curves.
+    age_rule: as in `fit`. noise=False gives the expected counts.
+    """
+    parts = list(simulate_batches(model, n, seed=seed, **options))
+    whole, first = Schedules.concatenate(parts), parts[0].truth
+    truth = Result(pa.concat_tables(part.truth.to_arrow() for part in parts), first.keys, first.options)
+    return Simulation(whole.rates, whole.grid, whole.keys, whole.exposure, truth=truth)
+
+
+def simulate_batches(
+    model: str | Model = DEFAULT_MODEL,
+    n: int = 1000,
+    *,
+    seed: int = 0,
+    ages: Any = range(15, 50, 5),
+    widths: Any = None,
+    exposure: Any = None,
+    births: float | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    age_rule: str = "mean",
+    noise: bool = True,
+) -> Iterator[Simulation]:
+    """The schedules of `simulate`, batch by batch."""
+    if n < 1 or seed < 0:
+        raise InputError("The number of schedules must be 1 or more, and the seed 0 or more.")
+    if births is not None and exposure is not None:
+        raise InputError("Give the exposure or the expected births, not both.")
+    grid = Schedules.from_arrays(np.zeros(np.size(ages)), ages, widths).grid
+    plan, device = make_plan(model, grid, age_rule=age_rule), find_devices(None)[0]
+    given = {name: broadcast(value, (1, n), name)[0] for name, value in (parameters or {}).items()}
+    for name in given:
+        require_choice(f"{plan.model.name} parameter", name, plan.model.names)
+    amount = 20_000 if exposure is None else exposure
+    years = broadcast(amount, (1, len(grid)), "exposure")
+    if not np.ndim(amount):
+        years = years * np.array(grid.widths) / sum(grid.widths)
+    if not ((years > 0) & (years < 1e15)).all() or not (births is None or 0 < births < 1e15):
+        raise InputError("Exposure and expected births must be above zero and below 1e15.")
+    options = {"simulated": True, "model": plan.model.name, "seed": int(seed), "age_rule": age_rule}
+
+    for first in range(0, n, BATCH):
+        rows = np.arange(first, min(first + BATCH, n))
+        rng = np.random.default_rng([seed, first])
+        reported = np.einsum("ij,nj->ni", plan.reporting, realistic_points(plan, rng, len(rows), device))
+        for name, values in given.items():
+            reported[:, plan.model.names.index(name)] = values[rows]
+        reported = canonical(plan, reported)
+        points = np.ascontiguousarray(plan.from_reported(reported))
+        rates = _expected_rates(plan, points, device)
+        scaled = np.broadcast_to(years, rates.shape)
+        if births is not None:
+            scaled = scaled * births / np.maximum((rates * scaled).sum(axis=1, keepdims=True), 1e-300)
+        counts = rng.poisson(rates * scaled) if noise else rates * scaled
+        schedules = Schedules.from_counts(
+            counts, scaled, grid.starts, grid.widths, keys=arrays.table({"id": rows})
+        )
+        spans = np.full(len(rows), grid.starts[0]), np.full(len(rows), grid.ends[-1])
+        truths = zip(
+            [*plan.model.names, *MEASURES], [*reported.T, *measure(plan, points, None, spans, device)]
+        )
+        table = with_keys(schedules.keys, arrays.table({f"true_{name}": values for name, values in truths}))
+        yield Simulation(
+            schedules.rates, grid, schedules.keys, schedules.exposure, truth=Result(table, ["id"], options)
+        )
+
+
+def _expected_rates(plan: Plan, points: np.ndarray, device: Any) -> np.ndarray:
+    values = on_grid(plan.model, points, plan.grid, plan.age_rule, device).T
+    if not (np.abs(values) < 1000).all():
+        raise InputError(
+            f"{plan.model.name} gives no usable rates with these parameters. Check them against its bounds."
+        )
+    if direction := plan.running_sum:
+        values = np.diff(values[:, ::direction], axis=1, prepend=0)[:, ::direction]
+    return np.maximum(values, 0)
