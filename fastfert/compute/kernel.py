@@ -19,6 +19,7 @@ from jax.experimental import serialize_executable
 
 from . import cache
 from .devices import compiler_options, tiling
+from .fusion import together
 
 _programs: dict[Hashable, Any] = {}
 _locks: dict[Hashable, threading.Lock] = defaultdict(threading.Lock)
@@ -81,7 +82,10 @@ def tiled(function: Callable[..., Any], width: int) -> Callable[..., jax.Array]:
     def over_tiles(used: jax.Array, shared: Any, lanes: list[jax.Array | None]) -> jax.Array:
         @jax.jit
         def one_tile(first: jax.Array) -> jax.Array:
-            tiles = [None if a is None else lax.dynamic_slice_in_dim(a, first, width).T for a in lanes]
+            # Transposed once: fused into later loops, the strided reads would halve their speed.
+            tiles = [
+                None if a is None else together(lax.dynamic_slice_in_dim(a, first, width).T) for a in lanes
+            ]
             return jnp.asarray(function(shared, *tiles), dtype=float)
 
         def store(tile: jax.Array, output: jax.Array) -> jax.Array:

@@ -2,6 +2,7 @@
 
 import functools
 import threading
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,30 +82,28 @@ def find_amplitudes(model: Model, points: np.ndarray, free: np.ndarray, device: 
     return np.zeros(size, bool)
 
 
-def library(model: Model, lower: Bounds, upper: Bounds, strata: int, device: Any) -> Library:
+def library(model: Model, lower: Bounds, upper: Bounds, strata: int, niche: int | None, device: Any) -> Library:
+    """Independent of the data's age grid, so that a schedule's starts do not depend on its neighbours."""
     with _lock:
-        return _library(model, lower, upper, strata, device)
+        return _library(model, lower, upper, strata, niche, device)
 
 
 @functools.lru_cache(maxsize=256)
-def _library(model: Model, lower: Bounds, upper: Bounds, strata: int, device: Any) -> Library:
-    """Independent of the data's age grid, so that a schedule's starts do not depend on its neighbours."""
-    size = strata * (128 if strata == 1 else 64)
-    points = draw(
-        model,
-        lower,
-        upper,
-        np.random.default_rng(strata),
-        max(4 * size, 4096),
-        0 if strata == 1 else WILD_SHARE,
+def _library(model: Model, lower: Bounds, upper: Bounds, strata: int, niche: int | None, device: Any) -> Library:
+    size, ranges = strata * (128 if strata == 1 else 64), {} if niche is None else model.niches[niche]
+    narrowed = replace(
+        model, parameters=tuple(replace(p, typical=ranges.get(p.name, p.typical)) for p in model.parameters)
     )
+    wild = 0 if strata == 1 or ranges else WILD_SHARE
+    points = draw(narrowed, lower, upper, np.random.default_rng(strata), max(4 * size, 4096), wild)
     curves = at_ages(model, points, REFERENCE_AGES, device)
-    ranges = ((22, 34), (4, 8)) if strata == 1 else ((17, 40), (2, 11))
-    points = points[np.argsort(strangeness(curves, *ranges), kind="stable")[:size]]
+    plausible = ((22, 34), (4, 8)) if strata == 1 else ((17, 40), (2, 11))
+    points = points[np.argsort(strangeness(curves, *plausible), kind="stable")[:size]]
     amplitudes = find_amplitudes(model, points[:8], np.less(lower, upper), device)
 
     # Halve at the median of each shape parameter in turn, so that every stratum is a different region.
     axes = np.flatnonzero(np.less(lower, upper) & ~amplitudes)[::-1].tolist() or [0]
+    axes = [model.names.index(name) for name in ranges][:1] or axes
     grouped = points[None]
     for depth in range(strata.bit_length() - 1):
         order = np.argsort(grouped[:, :, axes[depth % len(axes)]], axis=1, kind="stable")

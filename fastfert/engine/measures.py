@@ -18,10 +18,11 @@ from .plan import Plan
 
 MEASURES = ("tfr", "mean_age", "sd_age", "peak_age", "peak_rate", "share_before_35")
 CENTRE = 28.0
-SHORT_RULE = (16, 8)  # nodes before and after age 35
+SHORT_RULE = (24, 12)  # nodes before and after age 35
 NODES_PER_YEAR = 4
-MOST_ROUGHNESS = 2e-3  # the short rule's error is about the square of this
+MOST_ROUGHNESS = 3e-3  # keeps the short rule's relative error below about 1e-6
 NUDGE = 1e-3  # years, for differences around the peak
+LAST_MOVE = 1e-3  # years; what a Newton step this short leaves is about its square
 
 
 class Rule(NamedTuple):
@@ -84,7 +85,7 @@ def _short_rule(first: float, last: float) -> Rule:
             )
         )
     ages, weights, *tails = np.hstack(parts)
-    return _rule(ages, weights, np.array(tails), first, last, 3)
+    return _rule(ages, weights, np.array(tails), first, last, 4)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -144,8 +145,8 @@ def _peak(
     )
     around = np.array([[-NUDGE], [0.0], [NUDGE]])
 
-    def improve(step: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        age, low, high = state
+    def improve(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        step, age, low, high, moving = state
         before, at, after = together(jnp.broadcast_to(model.function(age + around, *point), (3, len(age))))
         rise, curvature = after - before, before - 2 * at + after
         low, high = jnp.where(rise > 0, age, low), jnp.where(rise > 0, high, age)
@@ -154,12 +155,17 @@ def _peak(
         )
         inside = jnp.clip(aim, low, high)
         to_edge = (step == 0) & ((inside == first) | (inside == last))
-        return together(
-            (jnp.where((jnp.abs(aim - inside) < 1e-6) | to_edge, inside, 0.5 * (low + high)), low, high)
-        )
+        new = jnp.where((jnp.abs(aim - inside) < 1e-6) | to_edge, inside, 0.5 * (low + high))
+        # A lane that has arrived stays put, so that its answer does not depend on its neighbours.
+        new = jnp.where(moving > 0, new, age)
+        return step + 1, *together((new, low, high, (jnp.abs(new - age) > LAST_MOVE) * 1.0))
 
-    bracket = (start, jnp.maximum(start - gap, first), jnp.minimum(start + gap, last))
-    age = lax.fori_loop(0, steps.astype(int), improve, bracket)[0]
+    bracket = (jnp.maximum(start - gap, first), jnp.minimum(start + gap, last))
+    age = lax.while_loop(
+        lambda state: (state[0] < steps) & (state[-1].sum() > 0),
+        improve,
+        (0 * steps, start, *bracket, jnp.ones_like(start)),
+    )[1]
     before, at, after = zip(*evaluate(age + around))
     rise, curvature = after[0] - before[0], before[0] - 2 * at[0] + after[0]
     settled = (jnp.abs(rise) * NUDGE < -2e-4 * curvature) | jnp.where(rise > 0, age == last, age == first)

@@ -1,5 +1,6 @@
 """The global search: waves of starts, the later ones only for doubtful fits."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from .library import typical_ranges
 from .losses import Objective, masked, scaled
 from .observations import Observations
 from .plan import Plan
-from .starts import automatic_starts
+from .starts import automatic_starts, nearby_starts
 
 MOST_ITERATIONS = 500
 TRIAL_ITERATIONS = 20  # for every start; only the leaders go on
@@ -25,6 +26,10 @@ LEADERS = 4
 THOROUGH_STARTS = 256
 LANES_AT_ONCE = 131_072
 DOUBTFUL_NOISE = 3e-3
+ROUGH_NOISE = 1e-2
+NICHE_NOISE = 1e-4
+NICHE_STARTS = 16
+MOST_HOPS = 3
 
 
 class Solution(NamedTuple):
@@ -52,13 +57,8 @@ def solve(
     else:
         best = _wave(plan, data, {"none": 1, "fast": max(first // 4, 1)}.get(plan.search, first), device)
 
-    if plan.search == "thorough":
-        for strata in (wide, THOROUGH_STARTS):
-            best = _better(best, _wave(plan, data, strata, device))
-    elif plan.search == "normal":
-        rows = np.flatnonzero(_doubtful(plan, data, n_points, best))
-        if len(rows):
-            best[rows] = _better(best[rows], _wave(plan, data.take(rows), wide, device))
+    if plan.search in ("normal", "thorough"):
+        _widen(plan, data, n_points, best, device)
 
     points = canonical(plan, np.ascontiguousarray(best[:, :DAMPING]))
     status = np.where(on_bounds(plan, points), AT_BOUND, CONVERGED).astype(np.int8)
@@ -67,16 +67,36 @@ def solve(
     return Solution(points, status, best[:, ITERATIONS].astype(np.int64))
 
 
+def _widen(plan: Plan, data: Observations, n_points: np.ndarray, best: np.ndarray, device: Any) -> None:
+    """Improve `best` in place, spending starts where rival optima are likely."""
+    model, thorough = plan.model, plan.search == "thorough"
+    first, wide = model.starts
+    noise = _noise(plan, data, n_points, best) + (np.inf if thorough else 0)
+    noise[best[:, STATUS] != lm.CONVERGED] = np.inf
+    doubtful, bounded = noise > DOUBTFUL_NOISE, on_bounds(plan, best[:, :DAMPING])
+
+    def attempt(chosen: np.ndarray, each: int, starts: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Try `each` more starts on the chosen schedules. Returns those that gained."""
+        before, rows, step = best[:, COST].copy(), np.flatnonzero(chosen), LANES_AT_ONCE // each
+        for part in (rows[i : i + step] for i in range(0, len(rows), step)):
+            best[part] = _better(best[part], _descend(plan, data.take(part), starts(part), device))
+        return best[:, COST] < before * (1 - 1e-4)
+
+    def wave(chosen: np.ndarray, strata: int, niche: int | None = None) -> None:
+        attempt(chosen, strata, lambda rows: automatic_starts(plan, data.take(rows), strata, device, niche))
+
+    wave(bounded & ~doubtful, 2 * first)
+    wave(doubtful, wide)
+    wave(noise > ROUGH_NOISE, THOROUGH_STARTS if thorough else max(2 * wide, 64))
+    for niche in range(len(model.niches)):
+        wave(doubtful | (noise > NICHE_NOISE), NICHE_STARTS * (4 if thorough else 1), niche)
+    hopping, hops, strides = doubtful | model.kinked, model.hops * (4 if thorough else 1), _box(plan).stride
+    for turn in range(MOST_HOPS):
+        hopping = attempt(hopping, hops, lambda rows: nearby_starts(plan, best[rows, :DAMPING], strides, hops, turn))  # noqa: B023
+
+
 def _wave(plan: Plan, data: Observations, strata: int, device: Any) -> np.ndarray:
-    count, step = len(data.target), LANES_AT_ONCE // strata
-    parts = (
-        [data]
-        if count <= step
-        else [data.take(np.arange(i, min(i + step, count))) for i in range(0, count, step)]
-    )
-    return np.concatenate(
-        [_descend(plan, part, automatic_starts(plan, part, strata, device), device) for part in parts]
-    )
+    return _descend(plan, data, automatic_starts(plan, data, strata, device), device)
 
 
 def _descend(plan: Plan, data: Observations, starts: np.ndarray, device: Any) -> np.ndarray:
@@ -113,8 +133,8 @@ def _better(old: np.ndarray, new: np.ndarray) -> np.ndarray:
     return np.where((_merit(new) < _merit(old) * (1 - 1e-8))[:, None], new, old)
 
 
-def _doubtful(plan: Plan, data: Observations, n_points: np.ndarray, table: np.ndarray) -> np.ndarray:
-    """Rival optima arise when the error per point is large beside the schedule itself."""
+def _noise(plan: Plan, data: Observations, n_points: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """The error per point beside the schedule itself. Rival optima arise when it is large."""
     weighted = data.target
     for factor in (data.weights, data.exposure):
         weighted = weighted if factor is None else weighted * factor
@@ -122,9 +142,7 @@ def _doubtful(plan: Plan, data: Observations, n_points: np.ndarray, table: np.nd
     size = np.einsum("ij->i", terms)
     gaps = np.flatnonzero(np.isnan(size))
     size[gaps] = np.nansum(terms[gaps], axis=1)
-    spare = n_points - plan.free.sum()
-    noisy = table[:, COST] > DOUBTFUL_NOISE * size * spare
-    return noisy | (table[:, STATUS] != lm.CONVERGED) | on_bounds(plan, table[:, :DAMPING])
+    return table[:, COST] / (size * np.maximum(n_points - plan.free.sum(), 1e-9))
 
 
 def _box(plan: Plan) -> lm.Box:

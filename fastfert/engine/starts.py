@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..compute import kernel
+from ..models.definition import SMALLEST_AMPLITUDE
 from .evaluation import on_grid
 from .library import library
 from .losses import masked
@@ -16,8 +17,8 @@ from .plan import Plan
 
 
 @functools.lru_cache(maxsize=256)
-def _templates(plan: Plan, strata: int, device: Any) -> tuple[np.ndarray, ...]:
-    points, amplitudes = library(plan.model, plan.lower, plan.upper, strata, device)
+def _templates(plan: Plan, strata: int, niche: int | None, device: Any) -> tuple[np.ndarray, ...]:
+    points, amplitudes = library(plan.model, plan.lower, plan.upper, strata, niche, device)
     flat = points.reshape(-1, points.shape[2])
     curves = np.nan_to_num(on_grid(plan.model, flat, plan.grid, plan.age_rule, device), posinf=0, neginf=0)
     matched = np.log(np.maximum(curves, 1e-30)) if plan.loss == "poisson" else curves
@@ -52,10 +53,20 @@ def closest(
     return starts.reshape(len(starts), -1).T
 
 
-def automatic_starts(plan: Plan, data: Observations, strata: int, device: Any) -> np.ndarray:
+def automatic_starts(plan: Plan, data: Observations, strata: int, device: Any, niche: int | None = None) -> np.ndarray:
     """(schedules × strata, parameters), each schedule's starts together."""
     rows = max(len(plan.grid), 8 * strata)
     starts = kernel.run(
-        closest, (plan.loss, strata), _templates(plan, strata, device), data, rows=rows, device=device
+        closest, (plan.loss, strata), _templates(plan, strata, niche, device), data, rows=rows, device=device
     )
     return starts.T.reshape(-1, len(plan.lower)).clip(plan.lower, plan.upper)
+
+
+def nearby_starts(plan: Plan, points: np.ndarray, strides: np.ndarray, count: int, seed: int) -> np.ndarray:
+    """(schedules × count, parameters): the same pairs of opposite jumps, short to long, from each point."""
+    lengths = np.geomspace(0.3, 2, count // 2)[:, None]
+    jumps = np.random.default_rng(seed).normal(size=(count // 2, len(strides))) * lengths
+    jumps = np.vstack([jumps, -jumps])
+    relative = np.array([p.pivot == 0 or p.lower == SMALLEST_AMPLITUDE for p in plan.model.parameters])
+    starts = np.where(relative, points[:, None] * np.exp(0.25 * jumps), points[:, None] + jumps * strides)
+    return starts.reshape(-1, len(strides)).clip(plan.lower, plan.upper)

@@ -10,39 +10,12 @@ from ..errors import InputError
 from .definition import Model, Parameter
 from .lazy import Array
 
-RESULT_COLUMNS = [
-    "model",
-    "status",
-    "tfr",
-    "mean_age",
-    "sd_age",
-    "peak_age",
-    "peak_rate",
-    "share_before_35",
-    "tfr_observed",
-    "sse",
-    "rmse",
-    "r2",
-    "adj_r2",
-    "f_stat",
-    "f_pvalue",
-    "cvpp",
-    "shrinkage",
-    "aic",
-    "aicc",
-    "bic",
-    "relative_error",
-    "deviance",
-    "dispersion",
-    "log_likelihood",
-    "has_negative",
-    "age_from",
-    "age_to",
-    "n_points",
-    "iterations",
-    "replicate",
-    "residual",
-]
+RESULT_COLUMNS = (
+    "model", "status", "tfr", "mean_age", "sd_age", "peak_age", "peak_rate", "share_before_35",
+    "tfr_observed", "sse", "rmse", "r2", "adj_r2", "f_stat", "f_pvalue", "cvpp", "shrinkage", "aic", "aicc",
+    "bic", "relative_error", "deviance", "dispersion", "log_likelihood", "has_negative", "age_from",
+    "age_to", "n_points", "iterations", "replicate", "residual",
+)  # fmt: skip
 
 
 def curve(**bounds: tuple[float, float] | Parameter) -> Callable[[Callable[..., Array]], Model]:

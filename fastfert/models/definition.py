@@ -45,6 +45,11 @@ def shift() -> Parameter:
     return Parameter("shift", -50, 25, (-10, 16), pivot=29)
 
 
+# A corner of the bounds that holds rival optima on noisy data: ranges by parameter name. Starts are
+# spread along the first.
+Niche = dict[str, tuple[float, float]]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """`function(x, *parameters)` gives births per woman-year at exact age x, elementwise."""
@@ -56,6 +61,9 @@ class Model:
     source: str = ""
     aliases: tuple[str, ...] = ()
     starts: tuple[int, int] = (16, 64)  # for every schedule, and again for doubtful fits
+    niches: tuple[Niche, ...] = ()
+    hops: int = 8  # restarts around a doubtful fit
+    kinked: bool = False  # the cost has small pits as an end of the support passes each age, so all fits hop
     smooth: bool = False  # no kinks and no narrow second hump, so that a short quadrature may do
     can_be_negative: bool = False
     cumulative: Callable[..., Array] | None = None  # if given, intervals take its differences

@@ -53,6 +53,7 @@ def shifted_hadwiger(x: Array, level: Array, shape: Array, center: Array, shift:
     _shape("shape2", (2.5, 10)),
     Parameter("center2", 10, 60, (25, 42)),
     source="Chandola, Coleman & Hiorns 1999",
+    niches=({"center2": (15, 46), "level2": (0.01, 0.1), "shape2": (12, 20), "center1": (22, 35), "shape1": (2.5, 6)},),
     humps=(("center1", "level1", "shape1"), ("center2", "level2", "shape2")),
 )
 def hadwiger_mixture(

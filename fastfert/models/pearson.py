@@ -29,6 +29,8 @@ def gamma(x: Array, level: Array, shape: Array, scale: Array, shift: Array) -> A
     source="Hoem et al. 1981",
     aliases=("pearson1",),
     starts=(4, 32),
+    niches=({"start": (12, 25), "shape1": (1, 1.5)}, {"end": (35, 52), "shape2": (1, 1.5), "shape1": (1, 4)}),
+    kinked=True,
 )
 def beta(x: Array, level: Array, shape1: Array, shape2: Array, start: Array, end: Array) -> Array:
     """level · u^(shape1 − 1) · (1 − u)^(shape2 − 1) / ((end − start) · B(shape1, shape2)),

@@ -1,11 +1,12 @@
 """Bell-shaped humps with a width for each side."""
 
-from .definition import Parameter, built_in, height
+from .definition import Niche, Parameter, built_in, height
 from .lazy import Array, special
 
 SOURCE = "Peristera & Kostaki 2007"
 EARLY_MODE = Parameter("mode1", 10, 50, (17, 30))
 LATE_MODE = Parameter("mode2", 10, 50, (25, 42))
+SPIKE: Niche = {"mode2": (15, 46), "height2": (0.003, 0.03), "width2": (0.5, 2)}
 
 
 def _width(name: str) -> Parameter:
@@ -38,6 +39,7 @@ def peristera_kostaki(x: Array, height: Array, mode: Array, left: Array, right: 
     LATE_MODE,
     _width("width2"),
     source=SOURCE,
+    niches=(SPIKE | {"mode1": (22, 35), "width1": (5, 13)},),
     humps=(("mode1", "height1", "width1"), ("mode2", "height2", "width2")),
 )
 def peristera_kostaki_mixture(
@@ -58,6 +60,10 @@ def peristera_kostaki_mixture(
     source=SOURCE,
     ordered=("mode1", "mode2"),
     starts=(32, 64),
+    niches=(
+        SPIKE | {"mode2": (22, 46), "mode1": (20, 33), "left1": (4, 10), "right1": (5, 14)},
+        {"mode1": (15, 33), "height1": (0.003, 0.03), "left1": (0.5, 2), "right1": (0.5, 2), "mode2": (24, 35), "width2": (5, 13)},
+    ),
 )
 def peristera_kostaki_adjusted(
     x: Array,

@@ -15,6 +15,7 @@ LEAST_GAP = 0.01
     ordered=("start", "peak", "half"),
     least_gap=LEAST_GAP,
     starts=(4, 32),
+    kinked=True,
 )
 def quadratic_spline(x: Array, height: Array, start: Array, peak: Array, half: Array) -> Array:
     """height · q(x), q a quadratic spline that leaves 0 at start, reaches 1 at peak and falls to ½ at half"""

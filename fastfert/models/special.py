@@ -31,6 +31,14 @@ def polynomial(x: Any, coefficients: Sequence[Any]) -> Array:
     return total
 
 
+def _series(x: Array, coefficients: Sequence[Any]) -> Array:
+    """Estrin's scheme, whose short chains of operations keep the processor busier than Horner's rule."""
+    terms = list(coefficients)
+    while len(terms) > 1:
+        terms, x = [polynomial(x, terms[i : i + 2]) for i in range(0, len(terms), 2)], x * x
+    return terms[0]
+
+
 @jax.custom_jvp
 @jax.jit
 def exp(x: Array) -> Array:
@@ -38,7 +46,7 @@ def exp(x: Array) -> Array:
     power = jnp.floor(bounded * (1 / math.log(2)) + 0.5)
     rest = bounded - power * LN2_HIGH - power * LN2_LOW
     bits = lax.bitcast_convert_type(power + (_INTEGER_SHIFT + 1023), jnp.int64) << 52
-    series = polynomial(rest, [1 / math.factorial(i) for i in range(13)])
+    series = _series(rest, [1 / math.factorial(i) for i in range(13)])
     return jnp.where(x < -700, 0.0, series * lax.bitcast_convert_type(bits, jnp.float64))
 
 
@@ -63,7 +71,7 @@ def log(x: Array) -> Array:
     mantissa = lax.bitcast_convert_type(bits - ((biased - 1023) << 52), jnp.float64)  # in [√½, √2)
     power = lax.bitcast_convert_type(biased | 0x4330000000000000, jnp.float64) - (_INTEGER_SHIFT + 1023)
     s = (mantissa - 1) / (mantissa + 1)
-    return s * polynomial(s * s, [2 / (2 * i + 1) for i in range(10)]) + power * math.log(2)
+    return s * _series(s * s, [2 / (2 * i + 1) for i in range(10)]) + power * math.log(2)
 
 
 log.defjvps(lambda tangent, value, x: tangent * inverse(x))

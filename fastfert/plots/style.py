@@ -28,6 +28,7 @@ SETTINGS: Any = {
     "text.usetex": False,
 }
 RATE_UNIT = "births per woman-year"
+IN_YEARS = ("location", "scale", "mode", "center", "shift", "start", "end", "peak", "half", "span", "left", "right")
 AXIS_LABELS = {
     "rate": f"Fertility rate ({RATE_UNIT})",
     "running_sum": f"Running sum of rates ({RATE_UNIT})",
@@ -45,23 +46,7 @@ AXIS_LABELS = {
     "height": f"height ({RATE_UNIT})",
     "share_before_35": "Share of fertility before age 35",
     "relative_error": "Relative error (Σ|fitted − observed| / Σ observed)",
-} | {
-    name: f"{name} (years)"
-    for name in [
-        "location",
-        "scale",
-        "mode",
-        "center",
-        "shift",
-        "start",
-        "end",
-        "peak",
-        "half",
-        "span",
-        "left",
-        "right",
-    ]
-}
+} | {name: f"{name} (years)" for name in IN_YEARS}
 
 
 def line_style(number: int) -> dict[str, Any]:
