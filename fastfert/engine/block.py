@@ -58,7 +58,7 @@ def fit_block(block: Block) -> Fitted:
 
     n_points = screening.n_points[rows]
     points, outcome, iterations = solve(
-        plan, data, n_points, None if block.starts is None else block.starts[rows], device
+        plan, data, None if block.starts is None else block.starts[rows], device
     )
     sums, errors, covariance = assess(plan, data, points, device)
     measures = measure(plan, points, covariance, (screening.age_from[rows], screening.age_to[rows]), device)

@@ -90,7 +90,7 @@ def library(model: Model, lower: Bounds, upper: Bounds, strata: int, niche: int 
 
 @functools.lru_cache(maxsize=256)
 def _library(model: Model, lower: Bounds, upper: Bounds, strata: int, niche: int | None, device: Any) -> Library:
-    size, ranges = strata * (128 if strata == 1 else 64), {} if niche is None else model.niches[niche]
+    size, ranges = strata * (128 if strata == 1 else 64), {} if niche is None else model.niches[niche].ranges
     narrowed = replace(
         model, parameters=tuple(replace(p, typical=ranges.get(p.name, p.typical)) for p in model.parameters)
     )

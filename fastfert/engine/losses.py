@@ -10,9 +10,10 @@ from ..ages import Nodes
 from ..compute.fusion import fold_rows, together
 from ..models import special
 from ..models.definition import Model
-from ..solver.levenberg_marquardt import Quadratic, normal_equations
+from ..solver.levenberg_marquardt import Box, Quadratic, normal_equations
 from .evaluation import over_intervals
 
+STEEP_SHAPE = 1.5
 LEAST_RATE = 1e-100  # keeps the deviance finite, and steep, where a curve vanishes
 
 
@@ -42,6 +43,20 @@ class Objective(NamedTuple):
     @property
     def built_in(self) -> bool:
         return self.model.built_in
+
+    def box_at(self, nodes: Nodes, box: Box, point: list[Array]) -> Box:
+        """A steep edge makes the cost smooth only in the logarithm of its distance to the next age."""
+        lower, upper, pivot = list(box.lower), list(box.upper), list(box.pivot)
+        for edge in self.model.edges:
+            i, shape = self.model.names.index(edge.age), point[self.model.names.index(edge.shape)]
+            position, ages = edge.inward * point[i], edge.inward * nodes.ages.reshape(-1, 1)
+            (age,) = fold_rows(lambda x, at=position: [jnp.where(x > at, x, 1e3)], [ages], jnp.minimum)
+            steep = (shape < STEEP_SHAPE) & (age - position < 1)
+            nearest = edge.inward * (age - jnp.maximum(0.1 * (age - position), 2e-16 * jnp.abs(age)))
+            pivot[i] = jnp.where(steep, edge.inward * age, pivot[i])
+            side = upper if edge.inward > 0 else lower
+            side[i] = jnp.where(steep, jnp.clip(nearest, lower[i], upper[i]), side[i])
+        return Box(lower, upper, box.stride, pivot)
 
     def prepare(
         self, nodes: Nodes, target: Array, weights: Array | None, exposure: Array | None

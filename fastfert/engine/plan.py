@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ class Plan:
     def running_sum(self) -> int:
         return self.model.running_sum if isinstance(self.model, LinearModel) else 0
 
-    @property
+    @cached_property
     def nodes(self) -> Nodes:
         return self.grid.differences() if self.model.cumulative else self.grid.nodes(self.age_rule)
 

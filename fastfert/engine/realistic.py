@@ -45,5 +45,5 @@ def _linear_points(plan: Plan, rng: np.random.Generator, count: int, device: Any
     if len(plan.grid) < len(plan.lower):
         plan = replace(plan, grid=AgeGrid.of(range(15, 50), 1))
     rates = on_grid(skew_logistic, shapes, plan.grid, plan.age_rule, device).T
-    data, screening = observe(plan, rates, None, None)
-    return solve(plan, data, screening.n_points, None, device).points
+    data, _ = observe(plan, rates, None, None)
+    return solve(plan, data, None, device).points

@@ -132,14 +132,13 @@ def _refit(block: Block, parent: Fitted, rows: np.ndarray, rates: np.ndarray) ->
     warm = solve(
         replace(plan, search="none"),
         data.take(usable),
-        screening.n_points[usable],
         parent.points[owners[usable]],
         device,
     )
     points[usable], status[usable] = warm.points, warm.status
     if len(stuck := np.flatnonzero(status == NOT_CONVERGED)):
         again = solve(
-            replace(plan, search="fast"), data.take(stuck), screening.n_points[stuck], points[stuck], device
+            replace(plan, search="fast"), data.take(stuck), points[stuck], device
         )
         points[stuck], status[stuck] = again.points, again.status
     solved = np.flatnonzero(~np.isnan(points[:, 0]))

@@ -1,6 +1,7 @@
 """The global search: waves of starts, the later ones only for doubtful fits."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,15 +21,14 @@ from .observations import Observations
 from .plan import Plan
 from .starts import automatic_starts, nearby_starts
 
-MOST_ITERATIONS = 500
-TRIAL_ITERATIONS = 20  # for every start; only the leaders go on
+TRIAL_ITERATIONS, LEADER_ITERATIONS, MOST_ITERATIONS = 20, 150, 2000  # for all starts, the leaders, the winner
 LEADERS = 4
 THOROUGH_STARTS = 256
 LANES_AT_ONCE = 131_072
 DOUBTFUL_NOISE = 3e-3
 ROUGH_NOISE = 1e-2
-NICHE_NOISE = 1e-4
-NICHE_STARTS = 16
+RIVAL_HURDLES = ((2, 2.5), (5, 1.3), (LEADER_ITERATIONS, 1.0))  # iterations, and cost over the best's
+HOP_STARTS = 8
 MOST_HOPS = 3
 
 
@@ -39,7 +39,7 @@ class Solution(NamedTuple):
 
 
 def solve(
-    plan: Plan, data: Observations, n_points: np.ndarray, given: np.ndarray | None, device: Any
+    plan: Plan, data: Observations, given: np.ndarray | None, device: Any
 ) -> Solution:
     """The best fit of each schedule. `given` holds starts to try as well, with NaN for the unspecified."""
     if isinstance(plan.model, LinearModel):
@@ -58,7 +58,8 @@ def solve(
         best = _wave(plan, data, {"none": 1, "fast": max(first // 4, 1)}.get(plan.search, first), device)
 
     if plan.search in ("normal", "thorough"):
-        _widen(plan, data, n_points, best, device)
+        _widen(plan, data, best, device)
+    batch.advance(_problems(plan, data, device), best, None, MOST_ITERATIONS)
 
     points = canonical(plan, np.ascontiguousarray(best[:, :DAMPING]))
     status = np.where(on_bounds(plan, points), AT_BOUND, CONVERGED).astype(np.int8)
@@ -67,13 +68,13 @@ def solve(
     return Solution(points, status, best[:, ITERATIONS].astype(np.int64))
 
 
-def _widen(plan: Plan, data: Observations, n_points: np.ndarray, best: np.ndarray, device: Any) -> None:
+def _widen(plan: Plan, data: Observations, best: np.ndarray, device: Any) -> None:
     """Improve `best` in place, spending starts where rival optima are likely."""
     model, thorough = plan.model, plan.search == "thorough"
-    first, wide = model.starts
-    noise = _noise(plan, data, n_points, best) + (np.inf if thorough else 0)
+    (first, wide), effort = model.starts, 4 if thorough else 1
+    noise = _noise(plan, data, best) + (np.inf if thorough else 0)
     noise[best[:, STATUS] != lm.CONVERGED] = np.inf
-    doubtful, bounded = noise > DOUBTFUL_NOISE, on_bounds(plan, best[:, :DAMPING])
+    doubtful, bounded = noise > (ROUGH_NOISE if model.rivals else DOUBTFUL_NOISE), on_bounds(plan, best[:, :DAMPING])
 
     def attempt(chosen: np.ndarray, each: int, starts: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Try `each` more starts on the chosen schedules. Returns those that gained."""
@@ -85,29 +86,55 @@ def _widen(plan: Plan, data: Observations, n_points: np.ndarray, best: np.ndarra
     def wave(chosen: np.ndarray, strata: int, niche: int | None = None) -> None:
         attempt(chosen, strata, lambda rows: automatic_starts(plan, data.take(rows), strata, device, niche))
 
+    if model.rivals:
+        _challenge(plan, data, best, model.rivals(best[:, :DAMPING], np.unique(plan.nodes.ages)), device)
     wave(bounded & ~doubtful, 2 * first)
     wave(doubtful, wide)
     wave(noise > ROUGH_NOISE, THOROUGH_STARTS if thorough else max(2 * wide, 64))
-    for niche in range(len(model.niches)):
-        wave(doubtful | (noise > NICHE_NOISE), NICHE_STARTS * (4 if thorough else 1), niche)
-    hopping, hops, strides = doubtful | model.kinked, model.hops * (4 if thorough else 1), _box(plan).stride
+    for number, niche in enumerate(model.niches):
+        wave(np.ones_like(doubtful), niche.starts * effort, number)
+    hopping, hops, strides = doubtful | model.kinked, HOP_STARTS * effort, _box(plan).stride
     for turn in range(MOST_HOPS):
         hopping = attempt(hopping, hops, lambda rows: nearby_starts(plan, best[rows, :DAMPING], strides, hops, turn))  # noqa: B023
+
+
+def _challenge(
+    plan: Plan, data: Observations, best: np.ndarray, rivals: Iterable[tuple[np.ndarray, ...]], device: Any
+) -> None:
+    """Follow the model's own rival starts, dropping those that lag or are heading back to the best."""
+    groups, starts = zip(*rivals)
+    rows, problems = np.concatenate(groups), _problems(plan, data, device)
+    table = batch.begin(np.concatenate(starts).clip(plan.lower, plan.upper))
+
+    def distance(table: np.ndarray, held: np.ndarray) -> np.ndarray:
+        return np.einsum("ij,j->i", np.abs(table[:, :DAMPING] - held[:, :DAMPING]), 1 / problems.box.stride)
+
+    homeward = 0.5 * distance(table, best.take(rows, axis=0))
+    for iterations, lead in RIVAL_HURDLES:
+        batch.advance(problems, table, rows, iterations)
+        held = best.take(rows, axis=0)
+        allowed = np.where(distance(table, held) < homeward, 1 - 1e-8, lead) * held[:, COST]
+        kept = np.flatnonzero(table[:, COST] < allowed)
+        table, rows, homeward = table[kept], rows[kept], homeward[kept]
+    order = np.argsort(-table[:, COST], kind="stable")  # of two rivals of one row, the better is written last
+    best[rows[order]] = _better(best[rows[order]], table[order])
 
 
 def _wave(plan: Plan, data: Observations, strata: int, device: Any) -> np.ndarray:
     return _descend(plan, data, automatic_starts(plan, data, strata, device), device)
 
 
+def _problems(plan: Plan, data: Observations, device: Any) -> batch.Problems:
+    nodes = plan.nodes
+    return batch.Problems(Objective(plan.model, plan.loss), nodes, data, _box(plan), nodes.ages.size, device)
+
+
 def _descend(plan: Plan, data: Observations, starts: np.ndarray, device: Any) -> np.ndarray:
     """Each schedule's best row of the solver table."""
-    count, nodes = len(data.target), plan.nodes
-    problems = batch.Problems(
-        Objective(plan.model, plan.loss), nodes, data, _box(plan), nodes.ages.size, device
-    )
+    count, problems = len(data.target), _problems(plan, data, device)
     table = batch.begin(starts)
     if len(starts) == count:
-        batch.advance(problems, table, None, MOST_ITERATIONS)
+        batch.advance(problems, table, None, LEADER_ITERATIONS)
         return table
     each = len(starts) // count
     if each > LEADERS and plan.search != "thorough":
@@ -120,7 +147,7 @@ def _descend(plan: Plan, data: Observations, starts: np.ndarray, device: Any) ->
         leaders = np.argsort(np.where(running, costs, np.inf), axis=1, kind="stable")[:, :LEADERS]
         kept = np.column_stack([np.where(running, np.inf, costs).argmin(axis=1), leaders])
         table, each = table[(kept + each * np.arange(count)[:, None]).ravel()], LEADERS + 1
-    batch.advance(problems, table, np.repeat(np.arange(count), each), MOST_ITERATIONS)
+    batch.advance(problems, table, np.repeat(np.arange(count), each), LEADER_ITERATIONS)
     return table[_merit(table).reshape(count, each).argmin(axis=1) + each * np.arange(count)]
 
 
@@ -133,7 +160,7 @@ def _better(old: np.ndarray, new: np.ndarray) -> np.ndarray:
     return np.where((_merit(new) < _merit(old) * (1 - 1e-8))[:, None], new, old)
 
 
-def _noise(plan: Plan, data: Observations, n_points: np.ndarray, table: np.ndarray) -> np.ndarray:
+def _noise(plan: Plan, data: Observations, table: np.ndarray) -> np.ndarray:
     """The error per point beside the schedule itself. Rival optima arise when it is large."""
     weighted = data.target
     for factor in (data.weights, data.exposure):
@@ -142,9 +169,12 @@ def _noise(plan: Plan, data: Observations, n_points: np.ndarray, table: np.ndarr
     size = np.einsum("ij->i", terms)
     gaps = np.flatnonzero(np.isnan(size))
     size[gaps] = np.nansum(terms[gaps], axis=1)
-    return table[:, COST] / (size * np.maximum(n_points - plan.free.sum(), 1e-9))
+    # An age without births is matched by any curve that has ended, so it is no check on the fit.
+    spare = np.einsum("ij->i", data.target > 0, dtype=np.int16) - plan.free.sum()
+    return table[:, COST] / (size * np.maximum(spare, 1e-9))
 
 
+@functools.lru_cache(maxsize=256)
 def _box(plan: Plan) -> lm.Box:
     model = plan.model
     low, high = typical_ranges(model, *zip(*((p.lower, p.upper) for p in model.parameters)))

@@ -15,6 +15,8 @@ from .losses import masked
 from .observations import Observations
 from .plan import Plan
 
+STRATA_PER_CALL = 16  # so that all wide waves share one kernel
+
 
 @functools.lru_cache(maxsize=256)
 def _templates(plan: Plan, strata: int, niche: int | None, device: Any) -> tuple[np.ndarray, ...]:
@@ -53,13 +55,19 @@ def closest(
     return starts.reshape(len(starts), -1).T
 
 
-def automatic_starts(plan: Plan, data: Observations, strata: int, device: Any, niche: int | None = None) -> np.ndarray:
+def automatic_starts(
+    plan: Plan, data: Observations, strata: int, device: Any, niche: int | None = None
+) -> np.ndarray:
     """(schedules × strata, parameters), each schedule's starts together."""
-    rows = max(len(plan.grid), 8 * strata)
-    starts = kernel.run(
-        closest, (plan.loss, strata), _templates(plan, strata, niche, device), data, rows=rows, device=device
-    )
-    return starts.T.reshape(-1, len(plan.lower)).clip(plan.lower, plan.upper)
+    matched, size, points, amplitudes = _templates(plan, strata, niche, device)
+    at_once = min(strata, STRATA_PER_CALL)
+    pieces = (np.split(a, strata // at_once, axis) for a, axis in ((matched, 1), (size, 1), (points, 0)))
+    rows = max(len(plan.grid), 8 * at_once)
+    starts = [
+        kernel.run(closest, (plan.loss, at_once), (*piece, amplitudes), data, rows=rows, device=device).T
+        for piece in zip(*pieces)
+    ]
+    return np.hstack(starts).reshape(-1, len(plan.lower)).clip(plan.lower, plan.upper)
 
 
 def nearby_starts(plan: Plan, points: np.ndarray, strides: np.ndarray, count: int, seed: int) -> np.ndarray:

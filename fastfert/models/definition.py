@@ -1,9 +1,9 @@
 """What a model is: a function of age, and its named, bounded parameters."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,9 +45,19 @@ def shift() -> Parameter:
     return Parameter("shift", -50, 25, (-10, 16), pivot=29)
 
 
-# A corner of the bounds that holds rival optima on noisy data: ranges by parameter name. Starts are
-# spread along the first.
-Niche = dict[str, tuple[float, float]]
+class Niche:
+    """A corner of the bounds where rival optima hide: ranges by name. Starts spread along the first."""
+
+    def __init__(self, starts: int, **ranges: tuple[float, float]) -> None:
+        self.starts, self.ranges = starts, ranges
+
+
+class Edge(NamedTuple):
+    """An end of the support, where the curve behaves as distance^(shape - 1)."""
+
+    age: str
+    shape: str
+    inward: int  # 1 if the support lies above it, -1 if below
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,7 +72,9 @@ class Model:
     aliases: tuple[str, ...] = ()
     starts: tuple[int, int] = (16, 64)  # for every schedule, and again for doubtful fits
     niches: tuple[Niche, ...] = ()
-    hops: int = 8  # restarts around a doubtful fit
+    # From fitted parameters and the sorted ages: sets of (rows, starts) that may lead to a better optimum.
+    rivals: Callable[[np.ndarray, np.ndarray], Iterable[tuple[np.ndarray, np.ndarray]]] | None = None
+    edges: tuple[Edge, ...] = ()
     kinked: bool = False  # the cost has small pits as an end of the support passes each age, so all fits hop
     smooth: bool = False  # no kinks and no narrow second hump, so that a short quadrature may do
     can_be_negative: bool = False

@@ -1,6 +1,6 @@
 """Pearson's types III and I: the gamma and beta densities."""
 
-from .definition import Parameter, built_in, level, shift
+from .definition import Edge, Niche, Parameter, built_in, level, shift
 from .lazy import Array, special
 
 
@@ -12,6 +12,9 @@ from .lazy import Array, special
     source="Hoem et al. 1981",
     aliases=("pearson3",),
     starts=(2, 16),
+    kinked=True,
+    niches=(Niche(4, shift=(14, 22), shape=(1, 3)),),
+    edges=(Edge("shift", "shape", 1),),
 )
 def gamma(x: Array, level: Array, shape: Array, scale: Array, shift: Array) -> Array:
     """level · u^(shape − 1) · exp(−u) / (scale · Γ(shape)), u = (x − shift)/scale > 0"""
@@ -29,7 +32,11 @@ def gamma(x: Array, level: Array, shape: Array, scale: Array, shift: Array) -> A
     source="Hoem et al. 1981",
     aliases=("pearson1",),
     starts=(4, 32),
-    niches=({"start": (12, 25), "shape1": (1, 1.5)}, {"end": (35, 52), "shape2": (1, 1.5), "shape1": (1, 4)}),
+    niches=(
+        Niche(8, start=(12, 25), shape1=(1, 1.5), shape2=(1, 5), end=(40, 56)),
+        Niche(8, end=(35, 52), shape2=(1, 1.5), shape1=(1, 3), start=(10, 23)),
+    ),
+    edges=(Edge("start", "shape1", 1), Edge("end", "shape2", -1)),
     kinked=True,
 )
 def beta(x: Array, level: Array, shape1: Array, shape2: Array, start: Array, end: Array) -> Array:

@@ -6,7 +6,7 @@ from .lazy import Array, special
 SOURCE = "Peristera & Kostaki 2007"
 EARLY_MODE = Parameter("mode1", 10, 50, (17, 30))
 LATE_MODE = Parameter("mode2", 10, 50, (25, 42))
-SPIKE: Niche = {"mode2": (15, 46), "height2": (0.003, 0.03), "width2": (0.5, 2)}
+SPIKE = {"height2": (0.003, 0.015), "width2": (0.5, 1.2)}  # fits one noisy age
 
 
 def _width(name: str) -> Parameter:
@@ -39,7 +39,7 @@ def peristera_kostaki(x: Array, height: Array, mode: Array, left: Array, right: 
     LATE_MODE,
     _width("width2"),
     source=SOURCE,
-    niches=(SPIKE | {"mode1": (22, 35), "width1": (5, 13)},),
+    niches=(Niche(32, mode2=(16, 44), **SPIKE, mode1=(23, 34), width1=(5, 11)),),
     humps=(("mode1", "height1", "width1"), ("mode2", "height2", "width2")),
 )
 def peristera_kostaki_mixture(
@@ -61,8 +61,8 @@ def peristera_kostaki_mixture(
     ordered=("mode1", "mode2"),
     starts=(32, 64),
     niches=(
-        SPIKE | {"mode2": (22, 46), "mode1": (20, 33), "left1": (4, 10), "right1": (5, 14)},
-        {"mode1": (15, 33), "height1": (0.003, 0.03), "left1": (0.5, 2), "right1": (0.5, 2), "mode2": (24, 35), "width2": (5, 13)},
+        Niche(16, mode2=(26, 42), **SPIKE, mode1=(21, 33), left1=(4, 9), right1=(5, 12)),
+        Niche(16, mode1=(16, 32), height1=(0.003, 0.015), left1=(0.5, 1.2), right1=(0.5, 1.2), mode2=(25, 34), width2=(5, 11)),
     ),
 )
 def peristera_kostaki_adjusted(

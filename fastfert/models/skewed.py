@@ -1,6 +1,10 @@
 """A symmetric density, skewed by its own distribution function."""
 
-from .definition import Parameter, built_in, level, shift
+from collections.abc import Iterator
+
+import numpy as np
+
+from .definition import Niche, Parameter, built_in, level, shift
 from .lazy import Array, special
 
 LOCATION = Parameter("location", 0, 60, (15, 36))
@@ -8,10 +12,35 @@ SKEW = Parameter("skew", -20, 20, (-2, 5))
 SKEW3 = Parameter("skew3", -20, 20, (-2, 3))
 LOGISTIC_SCALE = Parameter("scale", 0.5, 40, (2.5, 10), pivot=0)
 NORMAL_SCALE = Parameter("scale", 0.5, 40, (4, 16), pivot=0)
+# With skew and skew3 of opposite signs the curve has two lobes, and one alone may cover the data.
+FAR_LOBES = (
+    Niche(16, scale=(4, 40), location=(33, 44), skew=(-13, -1.5), skew3=(0.1, 20)),
+    Niche(4, scale=(4, 10), location=(33, 39), skew=(-5, -1.5), skew3=(0.1, 1.5)),
+    Niche(8, scale=(7, 19), location=(16, 22), skew=(3, 16), skew3=(-6, -0.4)),
+    Niche(8, location=(0, 14), scale=(6, 18), skew=(-12, -1.5), skew3=(0.1, 12)),
+    Niche(8, location=(42, 60), scale=(10, 30), skew=(1, 20), skew3=(-20, -0.5)),
+)
+
+
+def _rivals(points: np.ndarray, ages: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    # A nearly symmetric schedule has an optimum on each side of zero skew.
+    for side in (-1, 1):
+        rows = np.flatnonzero(np.abs(points[:, 3] + 0.45 * side) < 0.6)
+        level, location, scale, skew = points[rows].T
+        other = np.full(len(rows), 0.6 * side)
+        yield rows, np.column_stack([level, location + 1.15 * scale * (skew - other), scale, other])
+
+    # A flank that rises between two ages may do better as a cliff, with one age part of the way up.
+    steepness, gap = np.abs(points[:, 3]), np.diff(ages).max(initial=0)
+    rows = np.flatnonzero((steepness * gap > 2.5 * points[:, 2]) & (steepness > 1.5) & (steepness < 15))
+    level, location, scale, skew = points[rows].T
+    nearest = ages[np.searchsorted((ages[1:] + ages[:-1]) / 2, location)]
+    moved = nearest + (location - nearest) * np.abs(skew) / 20
+    yield rows, np.column_stack([level, moved, scale, 20 * np.sign(skew)])
 
 
 @built_in(
-    level(), LOCATION, LOGISTIC_SCALE, SKEW, source="Mishra, Singh & Singh 2017", starts=(1, 16), smooth=True
+    level(), LOCATION, LOGISTIC_SCALE, SKEW, source="Mishra, Singh & Singh 2017", starts=(1, 16), rivals=_rivals, smooth=True
 )
 def skew_logistic(x: Array, level: Array, location: Array, scale: Array, skew: Array) -> Array:
     """level · (2/scale) · S(z) · S(−z) · S(skew·z), z = (x − location)/scale"""
@@ -19,7 +48,7 @@ def skew_logistic(x: Array, level: Array, location: Array, scale: Array, skew: A
     return 2 * level * special.inverse(scale) * (special.logistic_density(z) * special.logistic(skew * z))
 
 
-@built_in(level(), LOCATION, LOGISTIC_SCALE, SKEW, SKEW3, source="Asili et al. 2014", starts=(32, 64))
+@built_in(level(), LOCATION, LOGISTIC_SCALE, SKEW, SKEW3, source="Asili et al. 2014", starts=(32, 32), niches=FAR_LOBES)
 def flexible_skew_logistic(
     x: Array, level: Array, location: Array, scale: Array, skew: Array, skew3: Array
 ) -> Array:
@@ -29,7 +58,7 @@ def flexible_skew_logistic(
     return 2 * level * special.inverse(scale) * (special.logistic_density(z) * tilt)
 
 
-@built_in(level(), LOCATION, NORMAL_SCALE, SKEW, source="Azzalini 1985", starts=(4, 16), smooth=True)
+@built_in(level(), LOCATION, NORMAL_SCALE, SKEW, source="Azzalini 1985", starts=(8, 16), rivals=_rivals, smooth=True)
 def skew_normal(x: Array, level: Array, location: Array, scale: Array, skew: Array) -> Array:
     """level · (2/scale) · φ(z) · Φ(skew·z), z = (x − location)/scale"""
     z = (x - location) * special.inverse(scale)
@@ -41,7 +70,7 @@ def skew_normal(x: Array, level: Array, location: Array, scale: Array, skew: Arr
     )
 
 
-@built_in(level(), LOCATION, NORMAL_SCALE, SKEW, SKEW3, source="Mazzuco & Scarpa 2011", starts=(32, 64))
+@built_in(level(), LOCATION, NORMAL_SCALE, SKEW, SKEW3, source="Mazzuco & Scarpa 2011", starts=(32, 32), niches=FAR_LOBES)
 def flexible_skew_normal(
     x: Array, level: Array, location: Array, scale: Array, skew: Array, skew3: Array
 ) -> Array:

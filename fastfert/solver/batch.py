@@ -1,6 +1,7 @@
 """Drive Levenberg–Marquardt over many problems, dropping the finished ones between rounds."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
@@ -21,6 +22,9 @@ class Objective(Protocol):
 
     def prepare(self, constants: Any, *data: Any) -> tuple[Callable[[list[Array]], lm.Quadratic], Array]:
         """For a tile of data: the function that linearises at a point, and the cost's rounding error."""
+
+    def box_at(self, constants: Any, box: lm.Box, point: list[Array]) -> lm.Box:
+        """The box for the next step from a point."""
 
 
 class Problems(NamedTuple):
@@ -73,7 +77,7 @@ def iterate(objective: Objective, shared: Any, table: Array, *data: Any) -> list
 
     end = lax.while_loop(
         lambda state: jnp.sum(live(state), dtype=jnp.int32) > straggler_share * table.shape[1],
-        lambda state: lm.step(linearise, box, noise, state, live(state)),
+        lambda state: lm.step(linearise, partial(objective.box_at, constants, box), noise, state, live(state)),
         lm.init(list(table[:DAMPING]), table[DAMPING], table[GROWTH], table[ITERATIONS]),
     )
     return [*end.point, end.damping, end.growth, end.iterations, end.local.cost, end.status]

@@ -64,7 +64,7 @@ def init(point: Sequence[Array], damping: Array, growth: Array, iterations: Arra
 
 
 def step(
-    linearise: Callable[[list[Array]], Quadratic], box: Box, noise: Array, state: State, live: Array
+    linearise: Callable[[list[Array]], Quadratic], box_at: Callable[[list[Array]], Box], noise: Array, state: State, live: Array
 ) -> State:
     """Judge the trial point of the `live` lanes and propose the next. `noise` is the cost's rounding error."""
     found = linearise(state.trial)
@@ -84,7 +84,7 @@ def step(
         (point, local, damping, growth, state.iterations + judged)
     )
 
-    trial, promised, available = _propose(point, local, damping, box)
+    trial, promised, available = _propose(point, local, damping, box_at(point))
     # At the damping's cap no step, however short, descends: a minimum at a kink or at rounding level.
     settled = (available * (1 + damping) <= TOLERANCE * local.cost + noise) | (damping > MOST_DAMPING)
     status = jnp.where(local.cost < jnp.inf, jnp.where(settled, CONVERGED, RUNNING), FAILED)
