@@ -13,7 +13,7 @@ from .models.catalogue import DEFAULT_MODEL, find_model
 from .models.definition import LinearModel, Model
 from .results import with_keys
 
-STARTS_PER_BLOCK = 65_536
+STARTS_PER_BLOCK = 131_072
 
 
 def fit(data: Any, model: str | Model = DEFAULT_MODEL, *, covariance: bool = False, **options: Any) -> Fit:
@@ -38,11 +38,7 @@ def fit(data: Any, model: str | Model = DEFAULT_MODEL, *, covariance: bool = Fal
 
 def run_fit(job: Job, covariance: bool = False) -> Fit:
     model, keys = job.plan.model, job.schedules.keys
-    starts = (
-        1
-        if isinstance(model, LinearModel)
-        else model.starts[0] * (16 if job.plan.search == "thorough" else 1)
-    )
+    starts = 1 if isinstance(model, LinearModel) else model.starts[0] + sum(n.starts for n in model.niches)
     size = STARTS_PER_BLOCK // starts // (1 + len(job.plan.grid) // 64)
     tables, covariances = zip(*job.run(block_table, size))
     table = pa.concat_tables(tables)

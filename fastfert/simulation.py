@@ -95,7 +95,7 @@ def simulate_batches(
     for first in range(0, n, BATCH):
         rows = np.arange(first, min(first + BATCH, n))
         rng = np.random.default_rng([seed, first])
-        reported = np.einsum("ij,nj->ni", plan.reporting, realistic_points(plan, rng, len(rows), device))
+        reported = plan.reported(realistic_points(plan, rng, len(rows), device)).T
         for name, values in given.items():
             reported[:, plan.model.names.index(name)] = values[rows]
         reported = canonical(plan, reported)

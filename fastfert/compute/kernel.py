@@ -20,6 +20,7 @@ from jax.experimental import serialize_executable
 from . import cache
 from .devices import compiler_options, tiling
 from .fusion import together
+from .workers import stop_if_abandoned
 
 _programs: dict[Hashable, Any] = {}
 _locks: dict[Hashable, threading.Lock] = defaultdict(threading.Lock)
@@ -49,21 +50,25 @@ def run(
     width, tiles = tiling(device.platform, rows)
     capacity = width * tiles
     count = next(len(array) for array in lanes if array is not None)
-    program, result = None, None
+    program: Any = None
+
+    def launch(first: int) -> jax.Array:
+        nonlocal program
+        stop_if_abandoned()
+        size = min(capacity, count - first)
+        used = -(-size // width)
+        padded = [None if a is None else _pad(a[first : first + size], used * width, capacity) for a in lanes]
+        arguments = (np.int32(used), shared, padded)
+        program = program or _program(function, static, width, arguments, device)
+        return program(*arguments)
+
     with own_settings():
-        for first in range(0, max(count, 1), capacity):
-            size = min(capacity, count - first)
-            used = -(-size // width)
-            padded = [
-                None if a is None else _pad(a[first : first + size], used * width, capacity) for a in lanes
-            ]
-            arguments = (np.int32(used), shared, padded)
-            program = program or _program(function, static, width, arguments, device)
-            output = np.asarray(program(*arguments))
-            if result is None:
-                result = np.empty((len(output), count))
-            result[:, first : first + size] = output[:, :size]
-    assert result is not None
+        ahead = launch(0)
+        result = np.empty((ahead.shape[0], count))
+        for first in range(0, count, capacity):
+            # The device works on the next call while this one is copied out.
+            output, ahead = ahead, launch(first + capacity) if first + capacity < count else ahead
+            result[:, first : first + capacity] = np.asarray(output)[:, : count - first]
     return result
 
 

@@ -2,15 +2,23 @@
 
 import contextlib
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from ..errors import InputError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_thread = threading.local()
+
+
+def stop_if_abandoned() -> None:
+    """End a worker thread's block early once nobody waits for it, as after Ctrl-C."""
+    if hasattr(_thread, "abandoned") and _thread.abandoned.is_set():
+        raise CancelledError
 
 
 def worker_count(threads: int | None = None, client: Any = None) -> int:
@@ -30,7 +38,10 @@ def ordered_map(
     pending: deque[Any] = deque()
     with contextlib.ExitStack() as stack:
         if client is None:
-            pool = stack.enter_context(ThreadPoolExecutor(workers, thread_name_prefix="fastfert"))
+            abandoned = threading.Event()
+            pool = ThreadPoolExecutor(workers, "fastfert", lambda: setattr(_thread, "abandoned", abandoned))
+            stack.enter_context(pool)
+            stack.callback(abandoned.set)
             submit: Callable[[Item], Any] = lambda item: pool.submit(function, item)  # noqa: E731
         else:
             # Items travel inside their tasks, so the scheduler can redo those of a worker that dies.

@@ -1,5 +1,8 @@
 """Fit one block of schedules from start to finish: the unit of work for a thread or a cluster."""
 
+import contextlib
+import functools
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,8 +44,22 @@ class Fitted(NamedTuple):
     columns: dict[str, np.ndarray]
 
 
+@functools.lru_cache(maxsize=256)
+def _compile_measures_meanwhile(plan: Plan, device: Any) -> None:
+    """They take as long to compile as the solver, and a first run is mostly compilation."""
+    size, span = len(plan.lower), (np.array(plan.grid.starts[:1]), plan.grid.ends[-1:])
+    blanks = np.full((1, size), np.nan), np.zeros((size * (size + 1) // 2, 1))
+
+    def compile_them() -> None:
+        with contextlib.suppress(Exception):  # the block itself meets any error, and reports it
+            measure(plan, *blanks, span, device)
+
+    threading.Thread(target=compile_them).start()
+
+
 def fit_block(block: Block) -> Fitted:
     plan, device, count = block.plan, block.device, len(block.rates)
+    _compile_measures_meanwhile(plan, device)
     data, screening = observe(plan, block.rates, block.exposure, block.weights)
     usable = np.flatnonzero(screening.status == CONVERGED)
     rows = slice(None) if len(usable) == count else usable
@@ -70,7 +87,7 @@ def fit_block(block: Block) -> Fitted:
     for values in (errors, covariance, measures[len(MEASURES) :]):
         values[:, np.flatnonzero(outcome >= NOT_CONVERGED)] = np.nan
 
-    columns = dict(zip(plan.model.names, np.einsum("ij,nj->in", plan.reporting, points, order="C")))
+    columns = dict(zip(plan.model.names, plan.reported(points)))
     columns |= {f"{name}_se": error for name, error in zip(plan.model.names, errors)}
     columns |= dict(zip([*MEASURES, *(f"{name}_se" for name in MEASURES)], measures))
     columns = {name: spread(values) for name, values in columns.items()}

@@ -46,6 +46,11 @@ class Plan:
         """The matrix that takes the solver's parameters to the reported ones."""
         return self.model.reporting if isinstance(self.model, LinearModel) else np.eye(len(self.lower))
 
+    def reported(self, points: np.ndarray) -> np.ndarray:
+        """(parameters, schedules) as users see them, from the solver's (schedules, parameters)."""
+        columns = points.T.copy()
+        return np.einsum("ij,jn->in", self.reporting, columns) if isinstance(self.model, LinearModel) else columns
+
     def from_reported(self, parameters: np.ndarray) -> np.ndarray:
         """The solver's parameters (schedules, parameters) behind reported ones."""
         points, matrix = np.array(parameters), self.reporting

@@ -146,7 +146,7 @@ def _refit(block: Block, parent: Fitted, rows: np.ndarray, rates: np.ndarray) ->
     measures[:, solved] = measure(
         plan, points[solved], None, (screening.age_from[solved], screening.age_to[solved]), device
     )
-    return points, status, np.vstack([np.einsum("ij,nj->in", plan.reporting, points), measures])
+    return points, status, np.vstack([plan.reported(points), measures])
 
 
 def summarise(samples: np.ndarray, level: float) -> np.ndarray:

@@ -23,10 +23,9 @@ from .starts import automatic_starts, nearby_starts
 
 TRIAL_ITERATIONS, LEADER_ITERATIONS, MOST_ITERATIONS = 20, 150, 2000  # for all starts, the leaders, the winner
 LEADERS = 4
-THOROUGH_STARTS = 256
+ROUGH_STARTS = 64
 LANES_AT_ONCE = 131_072
-DOUBTFUL_NOISE = 3e-3
-ROUGH_NOISE = 1e-2
+DOUBTFUL_NOISE, ROUGH_NOISE = 3e-3, 1e-2
 RIVAL_HURDLES = ((2, 2.5), (5, 1.3), (LEADER_ITERATIONS, 1.0))  # iterations, and cost over the best's
 HOP_STARTS = 8
 MOST_HOPS = 3
@@ -74,23 +73,26 @@ def _widen(plan: Plan, data: Observations, best: np.ndarray, device: Any) -> Non
     (first, wide), effort = model.starts, 4 if thorough else 1
     noise = _noise(plan, data, best) + (np.inf if thorough else 0)
     noise[best[:, STATUS] != lm.CONVERGED] = np.inf
-    doubtful, bounded = noise > (ROUGH_NOISE if model.rivals else DOUBTFUL_NOISE), on_bounds(plan, best[:, :DAMPING])
+    doubtful = noise > (ROUGH_NOISE if model.rivals else DOUBTFUL_NOISE)
 
     def attempt(chosen: np.ndarray, each: int, starts: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Try `each` more starts on the chosen schedules. Returns those that gained."""
-        before, rows, step = best[:, COST].copy(), np.flatnonzero(chosen), LANES_AT_ONCE // each
+        rows, step, gained = np.flatnonzero(chosen), LANES_AT_ONCE // each, np.zeros_like(chosen)
         for part in (rows[i : i + step] for i in range(0, len(rows), step)):
-            best[part] = _better(best[part], _descend(plan, data.take(part), starts(part), device))
-        return best[:, COST] < before * (1 - 1e-4)
+            found = _descend(plan, data.take(part), starts(part), device)
+            gained[part] = found[:, COST] < best[part, COST] * (1 - 1e-4)
+            best[part] = _better(best[part], found)
+        return gained
 
     def wave(chosen: np.ndarray, strata: int, niche: int | None = None) -> None:
         attempt(chosen, strata, lambda rows: automatic_starts(plan, data.take(rows), strata, device, niche))
 
     if model.rivals:
         _challenge(plan, data, best, model.rivals(best[:, :DAMPING], np.unique(plan.nodes.ages)), device)
-    wave(bounded & ~doubtful, 2 * first)
+    else:
+        wave(on_bounds(plan, best[:, :DAMPING]) & ~doubtful, 2 * first)
     wave(doubtful, wide)
-    wave(noise > ROUGH_NOISE, THOROUGH_STARTS if thorough else max(2 * wide, 64))
+    wave(noise > ROUGH_NOISE, ROUGH_STARTS * effort)
     for number, niche in enumerate(model.niches):
         wave(np.ones_like(doubtful), niche.starts * effort, number)
     hopping, hops, strides = doubtful | model.kinked, HOP_STARTS * effort, _box(plan).stride

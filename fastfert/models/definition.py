@@ -70,7 +70,7 @@ class Model:
     formula: str = ""
     source: str = ""
     aliases: tuple[str, ...] = ()
-    starts: tuple[int, int] = (16, 64)  # for every schedule, and again for doubtful fits
+    starts: tuple[int, int] = (32, 32)  # for every schedule, and again for doubtful fits
     niches: tuple[Niche, ...] = ()
     # From fitted parameters and the sorted ages: sets of (rows, starts) that may lead to a better optimum.
     rivals: Callable[[np.ndarray, np.ndarray], Iterable[tuple[np.ndarray, np.ndarray]]] | None = None

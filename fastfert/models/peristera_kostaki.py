@@ -39,6 +39,7 @@ def peristera_kostaki(x: Array, height: Array, mode: Array, left: Array, right: 
     LATE_MODE,
     _width("width2"),
     source=SOURCE,
+    starts=(16, 32),
     niches=(Niche(32, mode2=(16, 44), **SPIKE, mode1=(23, 34), width1=(5, 11)),),
     humps=(("mode1", "height1", "width1"), ("mode2", "height2", "width2")),
 )
@@ -59,7 +60,7 @@ def peristera_kostaki_mixture(
     _width("width2"),
     source=SOURCE,
     ordered=("mode1", "mode2"),
-    starts=(32, 64),
+    starts=(32, 32),
     niches=(
         Niche(16, mode2=(26, 42), **SPIKE, mode1=(21, 33), left1=(4, 9), right1=(5, 12)),
         Niche(16, mode1=(16, 32), height1=(0.003, 0.015), left1=(0.5, 1.2), right1=(0.5, 1.2), mode2=(25, 34), width2=(5, 11)),

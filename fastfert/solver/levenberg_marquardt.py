@@ -80,16 +80,17 @@ def step(
     point, local = jax.tree.map(
         lambda new, old: jnp.where(accepted, new, old), (state.trial, found), (state.point, state.local)
     )
-    point, local, damping, growth, iterations = together(
-        (point, local, damping, growth, state.iterations + judged)
+    point, local, damping, growth, iterations, ended = together(
+        (point, local, damping, growth, state.iterations + judged, jnp.where(live, -1.0, state.status))
     )
 
     trial, promised, available = _propose(point, local, damping, box_at(point))
     # At the damping's cap no step, however short, descends: a minimum at a kink or at rounding level.
     settled = (available * (1 + damping) <= TOLERANCE * local.cost + noise) | (damping > MOST_DAMPING)
     status = jnp.where(local.cost < jnp.inf, jnp.where(settled, CONVERGED, RUNNING), FAILED)
-    trial, promised, status = together((trial, promised, jnp.where(live, status, state.status)))
-    return State(point, local, damping, growth, iterations, trial, promised, status)
+    # The whole state leaves one loop that reads none of the old, so XLA need not copy it field by field.
+    status = jnp.where(ended < 0, status, ended)
+    return together(State(point, local, damping, growth, iterations, trial, promised, status))
 
 
 def _propose(
