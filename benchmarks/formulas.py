@@ -49,7 +49,9 @@ def beta(x: Ages, level: float, shape1: float, shape2: float, start: float, end:
 
 
 def hump(x: Ages, height: float, mode: float, left: float, right: float | None = None) -> np.ndarray:
-    return height * np.exp(-(((x - mode) / (left if right is None else np.where(x <= mode, left, right))) ** 2))
+    return height * np.exp(
+        -(((x - mode) / (left if right is None else np.where(x <= mode, left, right))) ** 2)
+    )
 
 
 def gompertz(x: Ages, level: float, mode: float, scale: float) -> np.ndarray:

@@ -52,7 +52,9 @@ def _optimistix(start: jax.Array, data: Any) -> jax.Array:
     solver: Any = optimistix.LevenbergMarquardt(
         rtol=TOLERANCE**0.5, atol=TOLERANCE**0.5, linear_solver=lineax.Normal(lineax.Cholesky())
     )
-    return optimistix.least_squares(_residuals, solver, start, data, max_steps=MOST_ITERATIONS, throw=False).value
+    return optimistix.least_squares(
+        _residuals, solver, start, data, max_steps=MOST_ITERATIONS, throw=False
+    ).value
 
 
 @functools.cache
@@ -64,7 +66,9 @@ def _batched(solve: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
     return jax.jit(jax.vmap(one, (0, 0, None)))
 
 
-def _fit(solve: Callable[..., jax.Array], rates: np.ndarray, ages: np.ndarray, starts: np.ndarray) -> np.ndarray:
+def _fit(
+    solve: Callable[..., jax.Array], rates: np.ndarray, ages: np.ndarray, starts: np.ndarray
+) -> np.ndarray:
     def chunk(first: int) -> np.ndarray:
         rows = np.arange(first, first + CHUNK) % len(rates)
         with jax.enable_x64(True):

@@ -64,7 +64,9 @@ def reference(rates: np.ndarray, ages: np.ndarray, starts: np.ndarray) -> np.nda
 
 def defaults(rates: np.ndarray, ages: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """The skew-logistic by `least_squares` as it comes."""
-    return _loop(lambda start, used, row: least_squares(_residuals, start, args=(ages[used], row)), rates, starts)
+    return _loop(
+        lambda start, used, row: least_squares(_residuals, start, args=(ages[used], row)), rates, starts
+    )
 
 
 def bounded(

@@ -82,14 +82,18 @@ def find_amplitudes(model: Model, points: np.ndarray, free: np.ndarray, device: 
     return np.zeros(size, bool)
 
 
-def library(model: Model, lower: Bounds, upper: Bounds, strata: int, niche: int | None, device: Any) -> Library:
+def library(
+    model: Model, lower: Bounds, upper: Bounds, strata: int, niche: int | None, device: Any
+) -> Library:
     """Independent of the data's age grid, so that a schedule's starts do not depend on its neighbours."""
     with _lock:
         return _library(model, lower, upper, strata, niche, device)
 
 
 @functools.lru_cache(maxsize=256)
-def _library(model: Model, lower: Bounds, upper: Bounds, strata: int, niche: int | None, device: Any) -> Library:
+def _library(
+    model: Model, lower: Bounds, upper: Bounds, strata: int, niche: int | None, device: Any
+) -> Library:
     size, ranges = strata * (128 if strata == 1 else 64), {} if niche is None else model.niches[niche].ranges
     narrowed = replace(
         model, parameters=tuple(replace(p, typical=ranges.get(p.name, p.typical)) for p in model.parameters)

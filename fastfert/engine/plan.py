@@ -49,7 +49,11 @@ class Plan:
     def reported(self, points: np.ndarray) -> np.ndarray:
         """(parameters, schedules) as users see them, from the solver's (schedules, parameters)."""
         columns = points.T.copy()
-        return np.einsum("ij,jn->in", self.reporting, columns) if isinstance(self.model, LinearModel) else columns
+        return (
+            np.einsum("ij,jn->in", self.reporting, columns)
+            if isinstance(self.model, LinearModel)
+            else columns
+        )
 
     def from_reported(self, parameters: np.ndarray) -> np.ndarray:
         """The solver's parameters (schedules, parameters) behind reported ones."""

@@ -137,9 +137,7 @@ def _refit(block: Block, parent: Fitted, rows: np.ndarray, rates: np.ndarray) ->
     )
     points[usable], status[usable] = warm.points, warm.status
     if len(stuck := np.flatnonzero(status == NOT_CONVERGED)):
-        again = solve(
-            replace(plan, search="fast"), data.take(stuck), points[stuck], device
-        )
+        again = solve(replace(plan, search="fast"), data.take(stuck), points[stuck], device)
         points[stuck], status[stuck] = again.points, again.status
     solved = np.flatnonzero(~np.isnan(points[:, 0]))
     measures = np.full((len(MEASURES), len(rates)), np.nan)

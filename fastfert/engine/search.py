@@ -21,7 +21,11 @@ from .observations import Observations
 from .plan import Plan
 from .starts import automatic_starts, nearby_starts
 
-TRIAL_ITERATIONS, LEADER_ITERATIONS, MOST_ITERATIONS = 20, 150, 2000  # for all starts, the leaders, the winner
+TRIAL_ITERATIONS, LEADER_ITERATIONS, MOST_ITERATIONS = (
+    20,
+    150,
+    2000,
+)  # for all starts, the leaders, the winner
 LEADERS = 4
 ROUGH_STARTS = 64
 LANES_AT_ONCE = 131_072
@@ -37,9 +41,7 @@ class Solution(NamedTuple):
     iterations: np.ndarray
 
 
-def solve(
-    plan: Plan, data: Observations, given: np.ndarray | None, device: Any
-) -> Solution:
+def solve(plan: Plan, data: Observations, given: np.ndarray | None, device: Any) -> Solution:
     """The best fit of each schedule. `given` holds starts to try as well, with NaN for the unspecified."""
     if isinstance(plan.model, LinearModel):
         return _solve_linear(plan, data, device)
@@ -97,7 +99,9 @@ def _widen(plan: Plan, data: Observations, best: np.ndarray, device: Any) -> Non
         wave(np.ones_like(doubtful), niche.starts * effort, number)
     hopping, hops, strides = doubtful | model.kinked, HOP_STARTS * effort, _box(plan).stride
     for turn in range(MOST_HOPS):
-        hopping = attempt(hopping, hops, lambda rows: nearby_starts(plan, best[rows, :DAMPING], strides, hops, turn))  # noqa: B023
+        hopping = attempt(
+            hopping, hops, lambda rows: nearby_starts(plan, best[rows, :DAMPING], strides, hops, turn)
+        )  # noqa: B023
 
 
 def _challenge(

@@ -39,6 +39,7 @@ def curve(**bounds: tuple[float, float] | Parameter) -> Callable[[Callable[..., 
             name for name in names if name in RESULT_COLUMNS or name.endswith(("_se", "_low", "_high"))
         ]:
             raise InputError(f"Results have their own column {taken[0]!r}. Give that parameter another name.")
+        _check_traceable(function, len(names))
         return Model(
             function.__name__,
             lambda *arguments: jnp.vectorize(function)(*arguments),
@@ -49,6 +50,18 @@ def curve(**bounds: tuple[float, float] | Parameter) -> Callable[[Callable[..., 
         )
 
     return define
+
+
+def _check_traceable(function: Callable[..., Array], parameters: int) -> None:
+    import jax
+
+    try:
+        jax.eval_shape(function, *[1.0] * (1 + parameters))
+    except jax.errors.JAXTypeError:
+        raise InputError(
+            f"JAX cannot trace {function.__name__}. Write it with jax.numpy in place of numpy or math, "
+            "and with jnp.where in place of if."
+        ) from None
 
 
 def _parameter(name: str, given: tuple[float, float] | Parameter) -> Parameter:

@@ -54,7 +54,9 @@ def shifted_hadwiger(x: Array, level: Array, shape: Array, center: Array, shift:
     Parameter("center2", 10, 60, (25, 42)),
     source="Chandola, Coleman & Hiorns 1999",
     starts=(16, 32),
-    niches=(Niche(32, center2=(16, 44), level2=(0.01, 0.05), shape2=(18, 20), center1=(24, 34), shape1=(3, 5)),),
+    niches=(
+        Niche(32, center2=(16, 44), level2=(0.01, 0.05), shape2=(18, 20), center1=(24, 34), shape1=(3, 5)),
+    ),
     humps=(("center1", "level1", "shape1"), ("center2", "level2", "shape2")),
 )
 def hadwiger_mixture(

@@ -63,7 +63,15 @@ def peristera_kostaki_mixture(
     starts=(32, 32),
     niches=(
         Niche(16, mode2=(26, 42), **SPIKE, mode1=(21, 33), left1=(4, 9), right1=(5, 12)),
-        Niche(16, mode1=(16, 32), height1=(0.003, 0.015), left1=(0.5, 1.2), right1=(0.5, 1.2), mode2=(25, 34), width2=(5, 11)),
+        Niche(
+            16,
+            mode1=(16, 32),
+            height1=(0.003, 0.015),
+            left1=(0.5, 1.2),
+            right1=(0.5, 1.2),
+            mode2=(25, 34),
+            width2=(5, 11),
+        ),
     ),
 )
 def peristera_kostaki_adjusted(

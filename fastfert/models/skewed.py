@@ -40,7 +40,14 @@ def _rivals(points: np.ndarray, ages: np.ndarray) -> Iterator[tuple[np.ndarray, 
 
 
 @built_in(
-    level(), LOCATION, LOGISTIC_SCALE, SKEW, source="Mishra, Singh & Singh 2017", starts=(1, 16), rivals=_rivals, smooth=True
+    level(),
+    LOCATION,
+    LOGISTIC_SCALE,
+    SKEW,
+    source="Mishra, Singh & Singh 2017",
+    starts=(1, 16),
+    rivals=_rivals,
+    smooth=True,
 )
 def skew_logistic(x: Array, level: Array, location: Array, scale: Array, skew: Array) -> Array:
     """level · (2/scale) · S(z) · S(−z) · S(skew·z), z = (x − location)/scale"""
@@ -48,7 +55,16 @@ def skew_logistic(x: Array, level: Array, location: Array, scale: Array, skew: A
     return 2 * level * special.inverse(scale) * (special.logistic_density(z) * special.logistic(skew * z))
 
 
-@built_in(level(), LOCATION, LOGISTIC_SCALE, SKEW, SKEW3, source="Asili et al. 2014", starts=(32, 32), niches=FAR_LOBES)
+@built_in(
+    level(),
+    LOCATION,
+    LOGISTIC_SCALE,
+    SKEW,
+    SKEW3,
+    source="Asili et al. 2014",
+    starts=(32, 32),
+    niches=FAR_LOBES,
+)
 def flexible_skew_logistic(
     x: Array, level: Array, location: Array, scale: Array, skew: Array, skew3: Array
 ) -> Array:
@@ -58,7 +74,9 @@ def flexible_skew_logistic(
     return 2 * level * special.inverse(scale) * (special.logistic_density(z) * tilt)
 
 
-@built_in(level(), LOCATION, NORMAL_SCALE, SKEW, source="Azzalini 1985", starts=(8, 16), rivals=_rivals, smooth=True)
+@built_in(
+    level(), LOCATION, NORMAL_SCALE, SKEW, source="Azzalini 1985", starts=(8, 16), rivals=_rivals, smooth=True
+)
 def skew_normal(x: Array, level: Array, location: Array, scale: Array, skew: Array) -> Array:
     """level · (2/scale) · φ(z) · Φ(skew·z), z = (x − location)/scale"""
     z = (x - location) * special.inverse(scale)
@@ -70,7 +88,16 @@ def skew_normal(x: Array, level: Array, location: Array, scale: Array, skew: Arr
     )
 
 
-@built_in(level(), LOCATION, NORMAL_SCALE, SKEW, SKEW3, source="Mazzuco & Scarpa 2011", starts=(32, 32), niches=FAR_LOBES)
+@built_in(
+    level(),
+    LOCATION,
+    NORMAL_SCALE,
+    SKEW,
+    SKEW3,
+    source="Mazzuco & Scarpa 2011",
+    starts=(32, 32),
+    niches=FAR_LOBES,
+)
 def flexible_skew_normal(
     x: Array, level: Array, location: Array, scale: Array, skew: Array, skew3: Array
 ) -> Array:

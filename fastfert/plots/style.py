@@ -28,7 +28,20 @@ SETTINGS: Any = {
     "text.usetex": False,
 }
 RATE_UNIT = "births per woman-year"
-IN_YEARS = ("location", "scale", "mode", "center", "shift", "start", "end", "peak", "half", "span", "left", "right")
+IN_YEARS = (
+    "location",
+    "scale",
+    "mode",
+    "center",
+    "shift",
+    "start",
+    "end",
+    "peak",
+    "half",
+    "span",
+    "left",
+    "right",
+)
 AXIS_LABELS = {
     "rate": f"Fertility rate ({RATE_UNIT})",
     "running_sum": f"Running sum of rates ({RATE_UNIT})",

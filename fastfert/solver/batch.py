@@ -77,7 +77,9 @@ def iterate(objective: Objective, shared: Any, table: Array, *data: Any) -> list
 
     end = lax.while_loop(
         lambda state: jnp.sum(live(state), dtype=jnp.int32) > straggler_share * table.shape[1],
-        lambda state: lm.step(linearise, partial(objective.box_at, constants, box), noise, state, live(state)),
+        lambda state: lm.step(
+            linearise, partial(objective.box_at, constants, box), noise, state, live(state)
+        ),
         lm.init(list(table[:DAMPING]), table[DAMPING], table[GROWTH], table[ITERATIONS]),
     )
     return [*end.point, end.damping, end.growth, end.iterations, end.local.cost, end.status]

@@ -12,7 +12,7 @@ from . import cholesky
 
 RUNNING, CONVERGED, FAILED = 0.0, 1.0, 2.0
 TOLERANCE = 1e-10  # on the reduction still to be had, relative to the cost
-FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-3, 1e-13, 1e9
+FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-2, 1e-13, 1e9
 FIRST_GROWTH = 3.0
 
 
@@ -64,7 +64,11 @@ def init(point: Sequence[Array], damping: Array, growth: Array, iterations: Arra
 
 
 def step(
-    linearise: Callable[[list[Array]], Quadratic], box_at: Callable[[list[Array]], Box], noise: Array, state: State, live: Array
+    linearise: Callable[[list[Array]], Quadratic],
+    box_at: Callable[[list[Array]], Box],
+    noise: Array,
+    state: State,
+    live: Array,
 ) -> State:
     """Judge the trial point of the `live` lanes and propose the next. `noise` is the cost's rounding error."""
     found = linearise(state.trial)
