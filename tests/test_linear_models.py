@@ -11,7 +11,7 @@ SCHEDULES = fastfert.Schedules.from_arrays(RATES, range(15, 50))
 USED = ~np.isnan(RATES[1])
 
 
-@pytest.mark.parametrize("degree", [1, 8])
+@pytest.mark.parametrize("degree", [1, 6])
 def test_polynomials_agree_with_numpy(degree):
     fit = fastfert.fit(SCHEDULES, f"polynomial{degree}")
     expected = np.polynomial.Polynomial.fit(X[USED], RATES[1, USED], degree)

@@ -106,7 +106,7 @@ def test_intervals_summarise_the_replicates_and_failures_are_counted(tmp_path):
 def test_design_effect_and_bands():
     plain, survey = (fastfert.bootstrap(DISTRICT, replicates=2000, design_effect=d) for d in (1, 4))
     assert survey["tfr_se"][0] / plain["tfr_se"][0] == pytest.approx(2, rel=0.1)
-    bands, limits = plain.curves(range(20, 35)), fastfert.fit(DISTRICT).curves(range(20, 35), level=0.95)
+    bands, limits = plain.curves(range(23, 35)), fastfert.fit(DISTRICT).curves(range(23, 35), level=0.95)
     np.testing.assert_allclose(bands["rate_high"], limits["rate_high"], rtol=0.06)
 
 

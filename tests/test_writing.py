@@ -10,7 +10,8 @@ import fastfert
 from benchmarks.formulas import flexible_skew_logistic
 from fastfert import InputError
 
-READERS = {"parquet": pd.read_parquet, "arrow": pd.read_feather, "csv": pd.read_csv, "xlsx": pd.read_excel}
+READERS = {"parquet": pd.read_parquet, "arrow": pd.read_feather, "csv": pd.read_csv}
+READERS["xlsx"] = lambda path: pd.read_excel(path, engine="openpyxl")
 
 
 @pytest.mark.parametrize("suffix", READERS)

@@ -3,15 +3,26 @@
 import os
 import signal
 import sys
+import threading
+from typing import Any
 
 from ..errors import InputError
 from . import terminal
 from .commands import app
 
 
+def _insist_on_stopping(lost: Any) -> None:
+    """Python drops a Ctrl-C that lands in JAX's garbage-collection hook, so send it again."""
+    if isinstance(lost.exc_value, KeyboardInterrupt | SystemExit):
+        threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def main() -> None:
     # Ending by exception lets a half-written output be removed.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    sys.unraisablehook = _insist_on_stopping
     terminal.show_notices()
     try:
         app(prog_name="fastfert")

@@ -32,6 +32,11 @@ def with_jacobian(
     return [jnp.broadcast_to(array, shape) for array in (curve(ages, *point), *columns)]
 
 
+def basis(model: Model, ages: Array) -> list[Array]:
+    """A linear model's derivatives at `ages` (k, 1)."""
+    return with_jacobian(model, ages, [jnp.zeros(1)] * len(model.parameters))[1:]
+
+
 def over_intervals(model: Model, nodes: Nodes, point: Sequence[Array]) -> list[Array]:
     """`with_jacobian` for each age interval, under the age rule that `nodes` express."""
     per_interval, count = nodes.ages.shape

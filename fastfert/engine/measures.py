@@ -11,9 +11,9 @@ from jax import Array, lax
 from ..ages import gauss_legendre, yearly_panels
 from ..compute import kernel
 from ..compute.fusion import fold_rows, together
-from ..models.definition import Model
+from ..models.definition import LinearModel, Model
 from ..solver import cholesky
-from .evaluation import with_jacobian
+from .evaluation import basis, with_jacobian
 from .plan import Plan
 
 MEASURES = ("tfr", "mean_age", "sd_age", "peak_age", "peak_rate", "share_before_35")
@@ -104,12 +104,12 @@ def _measures(model: Model, rule: Rule, points: Array, covariance: Array | None)
         arrays = with_jacobian(model, ages, point)
         return together(arrays[:1] if covariance is None else arrays)
 
-    ages, weights = rule.ages[:, None], [row[:, None] for row in rule.weights]
-    values, *jacobian = evaluate(ages)
-    area, first, second, young, tail, last_tail, *slopes = fold_rows(
-        lambda *row: [w * row[6] for w in row[:6]] + [w * column for column in row[7:] for w in row[:4]],
-        [*weights, values, *jacobian],
-    )
+    ages = rule.ages[:, None]
+    if isinstance(model, LinearModel):  # its derivatives are the same in every lane
+        values, jacobian = together(model.function(ages, *point)), basis(model, ages)
+    else:
+        values, *jacobian = evaluate(ages)
+    area, first, second, young, tail, last_tail = rule.weights @ values
     peak, (before, at, after), settled = _peak(model, rule, point, values, evaluate)
     per_area = 1 / area
     mean, share = first * per_area, young * per_area
@@ -124,7 +124,7 @@ def _measures(model: Model, rule: Rule, points: Array, covariance: Array | None)
     peak_response, per_spread = jnp.where(smooth_top, -0.5 * NUDGE / curvature, jnp.nan), 0.5 / spread
     gradients = []
     for i in range(len(point)):
-        d_area, d_first, d_second, d_young = slopes[4 * i : 4 * i + 4]
+        d_area, d_first, d_second, d_young = rule.weights[:4] @ jacobian[i]
         d_mean = (d_first - mean * d_area) * per_area
         d_spread = ((d_second - second * per_area * d_area) * per_area - 2 * mean * d_mean) * per_spread
         d_peak = (after[i + 1] - before[i + 1]) * peak_response
@@ -148,7 +148,10 @@ def _peak(
     def improve(state: tuple[Array, ...]) -> tuple[Array, ...]:
         step, age, low, high, moving = state
         before, at, after = together(jnp.broadcast_to(model.function(age + around, *point), (3, len(age))))
-        rise, curvature = after - before, before - 2 * at + after
+        # Below the highest node yet sloping away from it: the curve has stepped down in between.
+        past = (at < highest) & ((after - before) * (age - start) > 0)
+        rise = jnp.where(past, before - after, after - before)
+        curvature = jnp.where(past, 0.0, before - 2 * at + after)
         low, high = jnp.where(rise > 0, age, low), jnp.where(rise > 0, high, age)
         aim = jnp.where(
             curvature < 0, age - 0.5 * NUDGE * rise / curvature, jnp.where(rise > 0, jnp.inf, -jnp.inf)

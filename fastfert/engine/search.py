@@ -4,11 +4,13 @@ import functools
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ..ages import Nodes
 from ..compute import kernel
+from ..compute.fusion import together
 from ..models.definition import LinearModel, Model
 from ..solver import batch, linear
 from ..solver import levenberg_marquardt as lm
@@ -219,8 +221,8 @@ def on_bounds(plan: Plan, points: np.ndarray) -> np.ndarray:
 def _coefficients(model: Model, nodes: Nodes, target: Array, weights: Array | None) -> list[Array]:
     observed, weight = masked(target, weights)
     root = weight**0.5 if weights is not None else weight
-    _, *basis = over_intervals(model, nodes, [0 * observed[0]] * len(model.parameters))
-    return linear.least_squares([scaled(root, column) for column in basis], root * observed)
+    _, *basis = over_intervals(model, nodes, [jnp.zeros(1)] * len(model.parameters))
+    return linear.least_squares([scaled(root, column) for column in together(basis)], root * observed)
 
 
 def _solve_linear(plan: Plan, data: Observations, device: Any) -> Solution:

@@ -227,7 +227,7 @@ def _value_columns(
 
 def _varies_by_age(name: str, column: pa.ChunkedArray) -> bool:
     """Keys repeat down a schedule's rows. Values do not."""
-    if re.search(r"\d{4}", name) and not suggests(name, "measure"):
+    if (re.search(r"\d{4}", name) and not suggests(name, "measure")) or words(name) == "total":
         return True
     if any(suggests(name, role) for role in ("age", "remark", "measure")) or re.fullmatch(
         r"column_1|_*index.*|Unnamed.*", name

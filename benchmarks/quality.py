@@ -1,0 +1,90 @@
+"""How often default fits of real schedules reach the best optimum known, beside scipy from one start.
+
+The corpus has best_known.parquet (dataset, id, model, sse, scipy_sse). Other schedules are drawn at
+random, and judged against the better of a thorough search and scipy.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import fastfert
+
+from . import scipy_loops
+from .formulas import on_intervals
+from .measuring import Row, parser, publish, reaches
+
+TINY = "dhs_districts"
+
+
+def one_start(name: str, dataset: fastfert.Schedules) -> Callable[[fastfert.Schedules], np.ndarray]:
+    """A scipy loop that gives each schedule's sse, starting from the fit to the data set's mean schedule."""
+    mean = fastfert.Schedules.from_arrays(np.nanmean(dataset.rates, axis=0), dataset.ages, dataset.widths)
+    start = fastfert.fit(mean, name, age_rule="midpoint").parameters
+    bounds = list(zip(*((p.lower, p.upper) for p in fastfert.find_model(name).parameters)))
+    curve = on_intervals(name, dataset.ages, dataset.widths)
+    return lambda some: scipy_loops.bounded(curve, some.rates, start.repeat(len(some), axis=0), bounds)[:, -1]
+
+
+def judge(
+    name: str, dataset: fastfert.Schedules, known: pd.DataFrame, others: int, seed: int
+) -> pd.DataFrame:
+    def sse(schedules: fastfert.Schedules, search: str = "normal") -> np.ndarray:
+        return fastfert.fit(schedules, name, age_rule="midpoint", search=search)["sse"]
+
+    listed = pd.Index(dataset.keys["id"].to_pylist()).get_indexer(known.id)
+    best = known.sse.to_numpy()
+    hits = {"ours": reaches(sse(dataset[listed]), best), "scipy": reaches(known.scipy_sse.to_numpy(), best)}
+    if others:
+        drawn = dataset[
+            np.random.default_rng(seed).permutation(np.setdiff1d(range(len(dataset)), listed))[:others]
+        ]
+        ours = sse(drawn)
+        best = np.fmin(sse(drawn, "thorough"), one_start(name, dataset)(drawn))
+        hits["others"] = reaches(ours, best)[~np.isnan(ours)]
+    return pd.DataFrame({label: pd.Series(found, dtype=float) for label, found in hits.items()})
+
+
+def schmertmann(corpus: Path) -> Row:
+    published = pd.read_csv(corpus / "schmertmann_qs_fits.csv")
+    everyone = fastfert.read(corpus / "hfd_2018.parquet")
+    wanted = published.code + " " + published.year.astype(str)
+    schedules = everyone[pd.Index(everyone.keys["id"].to_pylist()).get_indexer(wanted)]
+    fit, theirs = fastfert.fit(schedules, "quadratic_spline"), published[["R", "alpha", "P", "H"]].to_numpy()
+    curve = on_intervals("quadratic_spline", schedules.ages, schedules.widths)
+    sse = np.nansum((np.array([curve(*point) for point in theirs]) - schedules.rates) ** 2, axis=1)
+    gaps = np.median(np.abs(fit.parameters - theirs), axis=0)[1:]
+    return {"published fits": len(sse), "ours no worse": int((fit["sse"] <= sse * (1 + 1e-9)).sum())} | {
+        f"median gap in {name}": gap for name, gap in zip(("start", "peak", "half"), gaps)
+    }
+
+
+def main() -> None:
+    options = parser(__doc__, corpus=True)
+    options.add_argument("--models", nargs="+")
+    options.add_argument("--others", type=int, default=100, help="Further schedules from each data set.")
+    options.add_argument("--seed", type=int, default=2)
+    given = options.parse_args()
+    known, rows = pd.read_parquet(given.corpus / "best_known.parquet"), []
+    datasets = {name: fastfert.read(given.corpus / f"{name}.parquet") for name in known.dataset.unique()}
+    for model in given.models or known.model.unique():
+        hits = {
+            name: judge(
+                model,
+                dataset,
+                known[(known.model == model) & (known.dataset == name)],
+                given.others,
+                given.seed,
+            )
+            for name, dataset in datasets.items()
+        }
+        tiny = hits.pop(TINY).mean().add_prefix("dhs_")
+        rows.append({"model": model} | pd.concat(hits).mean().to_dict() | tiny.to_dict())
+    publish(rows, given.json)
+    publish([schmertmann(given.corpus)], None)
+
+
+if __name__ == "__main__":
+    main()

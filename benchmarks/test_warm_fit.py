@@ -1,0 +1,48 @@
+"""The whole of a warm `fastfert.fit`, and where its time goes: pytest benchmarks"""
+
+import functools
+from typing import Any
+
+import pytest
+
+import fastfert
+from fastfert.compute.devices import find_devices
+from fastfert.engine.observations import observe
+from fastfert.engine.plan import make_plan
+from fastfert.engine.search import solve
+
+from . import scipy_loops
+from .measuring import GRIDS, midpoints, reaches, simulated, timed
+
+LOOPED = 2000
+
+
+@pytest.fixture(scope="module", params=GRIDS)
+def schedules(request: pytest.FixtureRequest) -> fastfert.Schedules:
+    return simulated(request.config.getoption("--schedules"), request.param)
+
+
+def test_fit(benchmark: Any, schedules: fastfert.Schedules) -> None:
+    work = functools.partial(fastfert.fit, schedules, age_rule="midpoint")
+    fit = benchmark.pedantic(work, rounds=5, warmup_rounds=1)
+    seconds, rates, ages = benchmark.stats["min"], schedules.rates[:LOOPED], midpoints(schedules)
+    looped, theirs = timed(
+        lambda: scipy_loops.reference(rates, ages, scipy_loops.moment_starts(rates, ages, schedules.widths)),
+        3,
+    )
+    within_bounds = abs(theirs[:, 3]) <= 20
+    as_good = reaches(fit["sse"][:LOOPED], theirs[:, -1])[within_bounds].mean()
+
+    plan = make_plan("skew_logistic", schedules.grid, age_rule="midpoint")
+    block = schedules[:100_000]
+    data = observe(plan, block.rates, None, None)[0]
+    solving = timed(lambda: solve(plan, data, None, find_devices(None)[0]), 5)[0]
+    whole = timed(lambda: fastfert.fit(block, age_rule="midpoint", threads=1), 5)[0]
+    benchmark.extra_info.update(
+        fits_per_s=len(schedules) / seconds,
+        times_scipy=looped / len(rates) / (seconds / len(schedules)),
+        as_good_as_scipy=as_good,
+        share_not_solving=1 - solving / whole,
+        mean_over_midpoint=timed(lambda: fastfert.fit(schedules), 5)[0] / seconds,
+    )
+    assert as_good > 0.99
