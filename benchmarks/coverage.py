@@ -3,6 +3,7 @@
 Standard errors that are null give no interval; `no_se` is their percentage, at its largest.
 """
 
+import functools
 import itertools
 
 import numpy as np
@@ -39,7 +40,8 @@ def main() -> None:
     options.add_argument("--replicates", type=int, default=199)
     given = options.parse_args()
     cases = itertools.product(given.models, GRIDS, given.births, ("least_squares", "poisson"))
-    publish([row for case in cases for row in study(*case, given.schedules, given.replicates)], given.json)
+    each = functools.partial(study, count=given.schedules, replicates=given.replicates)
+    publish([row for case in cases for row in each(*case)], given.json)
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ def start_up(corpus: Path, folder: Path) -> list[Row]:
     with fastfert.table_writer(folder / "few.parquet") as write:
         write(schedules[:10].to_arrow())
     ours, theirs = [*FASTFERT, "fit", "-o", output], [sys.executable, "-m", scipy_loops.__name__]
-    commands = {
+    commands: dict[str, tuple[list[object], int]] = {
         "wpp, very first run": ([*ours, wpp], 1),
         "wpp": ([*ours, wpp], 3),
         "wpp, scipy script": ([*theirs, wpp, output], 1),

@@ -79,8 +79,9 @@ class Comparison(Result):
         for name, number in zip(fits, undefined.sum(axis=0)):
             if number:
                 notices.warning(
-                    f"{by} is undefined for {name} where there are too few ages for its parameters. There it is left "
-                    "unranked, neither winning nor losing. --by aic or --by sse ranks it, but favours large models."
+                    f"{by} is undefined for {name} where there are too few ages for its parameters. "
+                    "There it is left unranked, neither winning nor losing. "
+                    "--by aic or --by sse ranks it, but favours large models."
                 )
 
     def headline_columns(self) -> list[str]:

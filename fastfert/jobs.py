@@ -133,7 +133,7 @@ class Job:
         }
 
     def run(self, function: Callable[[Any], Output], size: int, extra: Any = None) -> Iterator[Output]:
-        """`function` on blocks of at most `size` schedules, in order. With `extra`, on (block, extra(rows))."""
+        """`function` on each block of at most `size` schedules, or on (block, extra(rows)), in order."""
         options, schedules, count = self.options, self.schedules, len(self.schedules)
         workers = worker_count(options.threads, options.client)
         if options.client is None:

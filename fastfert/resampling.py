@@ -71,9 +71,9 @@ def bootstrap(
     job = Job(schedules, model, settings)
     if schedules.exposure is None:
         notices.warning(
-            "The input has no counts, so residuals are resampled. That shows how far the curve misses the rates, not "
-            "sampling error, and a handful of ages (such as seven groups) tells very little: expect intervals "
-            "that are too narrow. Give births and exposure, or --exposure, if you can."
+            "The input has no counts, so residuals are resampled. That shows how far the curve misses the "
+            "rates, not sampling error, and a handful of ages (such as seven groups) tells very little: "
+            "expect intervals that are too narrow. Give births and exposure, or --exposure, if you can."
         )
     run = functools.partial(_run, job, int(replicates), int(seed), level)
     with contextlib.ExitStack() as stack:

@@ -34,7 +34,8 @@ class Schedules:
     ) -> "Schedules":
         """From rates (schedules, ages). `ages` start the intervals; `widths` defaults to their spacing.
 
-        NaN, None and masked entries are missing ages. `keys` is a list of names, a dict of columns or a table.
+        NaN, None and masked entries are missing ages.
+        `keys` is a list of names, a dict of columns or a table.
         """
         values = _matrix(rates, "rates")
         if widths is None:
@@ -55,7 +56,8 @@ class Schedules:
         for first, second in np.argwhere(grid.overlaps()):
             if (~np.isnan(values[:, first]) & ~np.isnan(values[:, second])).any():
                 raise InputError(
-                    f"The ages {grid.labels[first]} and {grid.labels[second]} overlap. Check ages= and widths=."
+                    f"The ages {grid.labels[first]} and {grid.labels[second]} overlap. "
+                    "Check ages= and widths=."
                 )
         if exposure is not None:
             exposure = broadcast(exposure, values.shape, "exposure")
@@ -197,7 +199,7 @@ def _matrix(values: Any, name: str) -> np.ndarray:
         if hasattr(values, "iloc"):
             values = values.to_numpy(dtype=float, na_value=np.nan)
         elif np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         matrix = np.array(values, dtype=float, ndmin=2, order="C")
     except (TypeError, ValueError):
         raise InputError(

@@ -50,7 +50,7 @@ def simulate(
     """`n` simulated schedules of births and exposure.
 
     ages, widths: the age grid; 15-19 to 45-49 by default.
-    exposure: woman-years per schedule, spread evenly over the ages (default 20,000), or a list with one per age.
+    exposure: woman-years per schedule, spread evenly over the ages (default 20,000), or a list by age.
     births: instead, the expected births per schedule.
     parameters: by name, one value or one per schedule. The others are drawn to give realistic curves.
     age_rule: as in `fit`. noise=False gives the expected counts.

@@ -66,7 +66,8 @@ def test_the_report_opens_offline_with_keys_as_text(published, tmp_path):
     schedules = fastfert.Schedules.from_arrays(rates, published.ages, keys=[HOSTILE + c for c in "abcd"])
     html = fastfert.report(schedules, "skew_logistic", output=tmp_path / "report.html").html
     assert set(re.findall(r'(?:src|href)="(\w+):', html)) == {"data"}
-    probe = "<script>onload = () => document.body.append('drawn ' + [...document.images].filter(i => i.naturalWidth).length)</script>"
+    drawn = "[...document.images].filter(i => i.naturalWidth).length"
+    probe = f"<script>onload = () => document.body.append('drawn ' + {drawn})</script>"
     (tmp_path / "probed.html").write_text(html + probe, encoding="utf-8")
     browser = ["chromium", "--headless", "--no-sandbox", "--host-resolver-rules=MAP * ~NOTFOUND"]
     browser += [f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", (tmp_path / "probed.html").as_uri()]

@@ -179,7 +179,7 @@ def bootstrap(
 ) -> None:
     """Intervals for parameters and measures, by resampling."""
     fastfert.find_model(model)
-    settings = {"replicates": replicates, "seed": seed, "level": level} | (
+    settings: Options = {"replicates": replicates, "seed": seed, "level": level} | (
         age_grid(ages, width) if bands else {}
     )
     with running(source, output, reading, strict) as run:
@@ -219,7 +219,10 @@ def simulate(
     output: Output = None,
 ) -> None:
     """Simulate births and exposure, with the true parameters beside them."""
-    options = age_grid(ages) | {"parameters": named_numbers(parameter, "--parameter"), "births": births}
+    options: Options = age_grid(ages) | {
+        "parameters": named_numbers(parameter, "--parameter"),
+        "births": births,
+    }
     if exposure is not None:
         years = numbers(exposure, "--exposure", "20000 or 900,850,800")
         options["exposure"] = years if len(years) > 1 else years[0]

@@ -45,13 +45,16 @@ class Run:
 
     def batches(self, fitting: Options, size: int = BATCH, passes: int = 1) -> Iterator[tuple[Any, Options]]:
         """Schedules, with the keywords to fit them."""
-        with fit_keywords(fitting) as options, fastfert.scan(self.source, **self.reading) as scan:
-            with terminal.progress(scan.reading.schedules * passes) as advance:
-                for batch in scan:
-                    parts = -(-len(batch) // size)
-                    for part in range(parts):
-                        rows = slice(len(batch) * part // parts, len(batch) * (part + 1) // parts)
-                        yield batch[rows], options | {"progress": advance}
+        with (
+            fit_keywords(fitting) as options,
+            fastfert.scan(self.source, **self.reading) as scan,
+            terminal.progress(scan.reading.schedules * passes) as advance,
+        ):
+            for batch in scan:
+                parts = -(-len(batch) // size)
+                for part in range(parts):
+                    rows = slice(len(batch) * part // parts, len(batch) * (part + 1) // parts)
+                    yield batch[rows], options | {"progress": advance}
 
     def emit(self, result: Any, counted: Any = None) -> None:
         """Output a result, and count the statuses of `counted`."""

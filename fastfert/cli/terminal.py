@@ -38,7 +38,7 @@ def show_notices() -> None:
 
 @contextlib.contextmanager
 def progress(total: int | None) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with each finished amount. A bar appears on a terminal once the run is long."""
+    """Gives a function to call with each finished amount. A terminal gets a bar once the run is long."""
     if not sys.stderr.isatty():
         yield lambda _: None
         return

@@ -24,7 +24,8 @@ def together(tree: Tree) -> Tree:
     shape = (1, *np.broadcast_shapes(*(leaf.shape for leaf in leaves)))
     operands = tuple(jnp.broadcast_to(leaf, shape) for leaf in leaves)
     zeros = tuple(np.array(-0.0, leaf.dtype) for leaf in leaves)
-    return structure.unflatten(lax.reduce(operands, zeros, lambda a, b: tuple(map(lax.add, a, b)), (0,)))
+    reduced = lax.reduce(operands, zeros, lambda a, b: tuple(map(lax.add, a, b)), (0,))
+    return jax.tree.unflatten(structure, reduced)
 
 
 def fold_rows(

@@ -34,7 +34,7 @@ class Rule(NamedTuple):
 def measure(
     plan: Plan, points: np.ndarray, covariance: np.ndarray | None, spans: Sequence[np.ndarray], device: Any
 ) -> np.ndarray:
-    """The measures (6, schedules) over each schedule's span of ages; then their errors, given a covariance."""
+    """The measures (6, schedules) over each schedule's ages; then their errors, given a covariance."""
     result = np.full((len(MEASURES) * (1 if covariance is None else 2), len(points)), np.nan)
     if plan.running_sum or not len(points):
         return result
@@ -164,11 +164,8 @@ def _peak(
         return step + 1, *together((new, low, high, (jnp.abs(new - age) > LAST_MOVE) * 1.0))
 
     bracket = (jnp.maximum(start - gap, first), jnp.minimum(start + gap, last))
-    age = lax.while_loop(
-        lambda state: (state[0] < steps) & (state[-1].sum() > 0),
-        improve,
-        (0 * steps, start, *bracket, jnp.ones_like(start)),
-    )[1]
+    begun: tuple[Array, ...] = (0 * steps, start, *bracket, jnp.ones_like(start))
+    age = lax.while_loop(lambda state: (state[0] < steps) & (state[-1].sum() > 0), improve, begun)[1]
     before, at, after = zip(*evaluate(age + around))
     rise, curvature = after[0] - before[0], before[0] - 2 * at[0] + after[0]
     settled = (jnp.abs(rise) * NUDGE < -2e-4 * curvature) | jnp.where(rise > 0, age == last, age == first)

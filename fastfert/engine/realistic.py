@@ -23,12 +23,13 @@ def realistic_points(plan: Plan, rng: np.random.Generator, count: int, device: A
     if isinstance(plan.model, LinearModel):
         return _linear_points(plan, rng, count, device)
     kept: list[np.ndarray] = []
+    fewest, most = np.log(TOTAL_FERTILITY)
     for attempt in range(MOST_ROUNDS):
         points = draw(plan.model, plan.lower, plan.upper, rng, max(count, 2048), wild=0)
         curves = at_ages(plan.model, points, REFERENCE_AGES, device)
         amplitudes = find_amplitudes(plan.model, points[:8], plan.free, device)
         with np.errstate(all="ignore"):
-            total = np.exp(rng.uniform(*np.log(TOTAL_FERTILITY), len(points)))
+            total = np.exp(rng.uniform(fewest, most, len(points)))
             points[:, amplitudes] *= (total / age_moments(curves)[0])[:, None]
         inside = ((points >= plan.lower) & (points <= plan.upper)).all(axis=1)
         odd = np.where(inside, strangeness(curves, MEAN_AGES, SPREADS), np.inf)

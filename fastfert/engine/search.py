@@ -23,11 +23,9 @@ from .observations import Observations
 from .plan import Plan
 from .starts import automatic_starts, nearby_starts
 
-TRIAL_ITERATIONS, LEADER_ITERATIONS, MOST_ITERATIONS = (
-    20,
-    150,
-    2000,
-)  # for all starts, the leaders, the winner
+TRIAL_ITERATIONS = 20  # for all starts
+LEADER_ITERATIONS = 150
+MOST_ITERATIONS = 2000  # for the winner
 LEADERS = 4
 ROUGH_STARTS = 64
 LANES_AT_ONCE = 131_072
@@ -49,7 +47,7 @@ def solve(plan: Plan, data: Observations, given: np.ndarray | None, device: Any)
         return _solve_linear(plan, data, device)
     if plan.loss != "poisson":
         data = data._replace(exposure=None)
-    first, wide = plan.model.starts
+    first = plan.model.starts[0]
 
     if given is not None:
         if np.isnan(given).any():
@@ -91,6 +89,10 @@ def _widen(plan: Plan, data: Observations, best: np.ndarray, device: Any) -> Non
     def wave(chosen: np.ndarray, strata: int, niche: int | None = None) -> None:
         attempt(chosen, strata, lambda rows: automatic_starts(plan, data.take(rows), strata, device, niche))
 
+    def hop(chosen: np.ndarray, each: int, turn: int) -> np.ndarray:
+        strides = _box(plan).stride
+        return attempt(chosen, each, lambda r: nearby_starts(plan, best[r, :DAMPING], strides, each, turn))
+
     if model.rivals:
         _challenge(plan, data, best, model.rivals(best[:, :DAMPING], np.unique(plan.nodes.ages)), device)
     else:
@@ -99,11 +101,9 @@ def _widen(plan: Plan, data: Observations, best: np.ndarray, device: Any) -> Non
     wave(noise > ROUGH_NOISE, ROUGH_STARTS * effort)
     for number, niche in enumerate(model.niches):
         wave(np.ones_like(doubtful), niche.starts * effort, number)
-    hopping, hops, strides = doubtful | model.kinked, HOP_STARTS * effort, _box(plan).stride
+    hopping = doubtful | model.kinked
     for turn in range(MOST_HOPS):
-        hopping = attempt(
-            hopping, hops, lambda rows: nearby_starts(plan, best[rows, :DAMPING], strides, hops, turn)
-        )  # noqa: B023
+        hopping = hop(hopping, HOP_STARTS * effort, turn)
 
 
 def _challenge(

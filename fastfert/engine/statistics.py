@@ -12,7 +12,7 @@ TABLE_STEPS = 8192
 def statistics(
     sums: dict[str, np.ndarray], n_points: np.ndarray, free: int, counts: Observations | None
 ) -> dict[str, np.ndarray]:
-    """`free` counts the fitted parameters. `counts` is given for a Poisson fit, whose criteria use its likelihood."""
+    """`free` counts the fitted parameters. With `counts`, the criteria use the Poisson likelihood."""
     alike = len(n_points) > 0 and n_points.min() == n_points.max()
     n = (n_points[:1] if alike else n_points).astype(float)
     k, sse = free - 1, sums["sse"]
@@ -59,18 +59,19 @@ def _saturated_log_likelihood(counts: Observations) -> np.ndarray:
 
 @functools.lru_cache(maxsize=512)
 def _tail_table(k: int, spare: float) -> tuple[np.ndarray, np.ndarray]:
-    """ln(p / (1 − R²)^(spare/2)) against √R², in which it is smooth. The hypergeometric form cannot underflow."""
+    """ln(p / (1 − R²)^(spare/2)) against √R², in which it is smooth."""
     from scipy.special import betainc, betaln, hyp2f1
 
     a, b, x = spare / 2, k / 2, 1 - np.linspace(0, 1, TABLE_STEPS + 1) ** 2
     tail = betainc(a, b, x)
     table, tiny = np.log(tail) - a * np.log(x), tail < 1e-250
+    # The hypergeometric form cannot underflow.
     table[tiny] = np.log(hyp2f1(a, 1 - b, a + 1, x[tiny]) / a) - betaln(a, b)
     return table, np.append(np.diff(table), 0)
 
 
 def f_pvalue(unexplained: np.ndarray, k: int, spare: np.ndarray) -> np.ndarray:
-    """The F test's upper tail, from a table: the incomplete beta function would cost a fifth of a whole fit."""
+    """The F test's upper tail, from a table: the incomplete beta function would cost a fifth of a fit."""
     result = np.full(len(unexplained), np.nan)
     for freedom in np.unique(spare[spare > 0]) if k > 0 else ():
         rows = slice(None) if len(spare) == 1 else spare == freedom

@@ -86,7 +86,8 @@ def _points(ages: list[float], width: float | None, notices: list[str]) -> list[
             return [(age - offset, float(width)) for age in ages]
     if not stated:
         raise InputError(
-            f"The ages {', '.join(f'{age:g}' for age in ages[:6])}, ... could be the starts or the middles of groups. "
+            f"The ages {', '.join(f'{age:g}' for age in ages[:6])}, ... "
+            "could be the starts or the middles of groups. "
             "Give --age-width to read them as starts, or label them as ranges such as 15-19."
         )
     return [(age, float(width)) for age in ages]

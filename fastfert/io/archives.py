@@ -34,7 +34,8 @@ def unpack(path: Path, member: str | int | None, target: Path) -> Path | None:
             tables = [name for name in names if member in (name, PurePosixPath(name).name)] or tables
             if len(tables) != 1:
                 raise InputError(
-                    f"The archive holds {len(tables)} data files ({listed(tables)}). Name one with --sheet, or unpack it."
+                    f"The archive holds {len(tables)} data files ({listed(tables)}). Name one with --sheet, "
+                    "or unpack it."
                 )
             _check_size(archive.getinfo(tables[0]).file_size, packed, MOST_UNPACKED_BYTES)
             with archive.open(tables[0]) as entry:
@@ -48,7 +49,8 @@ def unpack(path: Path, member: str | int | None, target: Path) -> Path | None:
 def _check_size(size: int, packed: int, limit: int) -> None:
     if size > limit or size > max(MOST_PACKING_RATIO * packed, 64 << 20):
         raise InputError(
-            f"The archive unpacks to more than the limit of {limit >> 30} GB or {MOST_PACKING_RATIO} times its size. "
+            f"The archive unpacks to more than the limit of {limit >> 30} GB or {MOST_PACKING_RATIO} times "
+            "its size. "
             "If it is genuine, unpack it yourself."
         )
 

@@ -88,7 +88,7 @@ def pivot(records: Records, labels: list[Label], place: str) -> tuple[pa.Table, 
     cells = codes * len(labels) + records.ages
     if np.bincount(cells).max(initial=0) > 1:
         raise _duplicates(records, cells, labels, place)
-    values = np.full((len(records.values), count * len(labels)), np.nan)
+    values: np.ndarray = np.full((len(records.values), count * len(labels)), np.nan)
     values[:, cells] = records.values
     values = values.reshape(-1, count, len(labels))
     values[:, spoiled, np.isfinite(values[0, spoiled]).argmax(axis=1)] = np.inf

@@ -10,12 +10,14 @@ _PATTERNS = {
     "age_width": r"(age |age grp |age group )?(width|span|interval)",
     "rate": r"\b(asfrs?|rates?|fertility|fx|nfx|pasfr|tasa|taux|(obs )?value|valor|valeur)\b|^asfr",
     "births": r"\b(births?|events|nacimientos|naissances|geburten)\b",
-    "exposure": r"\b(exposures?|expos|women|females?|population|pop|(person|woman) years|pys?|femmes|frauen|mujeres)\b",
-    "measure": r"^true |\b(se|sd|std|stderr|error|variance|lower|upper|low|high|ci|lci|uci|weights?|ratio|tfr|grr|nrr|"
-    r"gfr|cbr|crude|gross|total fertility|mean|median|cumulative|cpfr)\b",
+    "exposure": r"\b(exposures?|expos|women|females?|population|pop|"
+    r"(person|woman) years|pys?|femmes|frauen|mujeres)\b",
+    "measure": r"^true |\b(se|sd|std|stderr|error|variance|lower|upper|low|high|ci|lci|uci|weights?|"
+    r"ratio|tfr|grr|nrr|gfr|cbr|crude|gross|total fertility|mean|median|cumulative|cpfr)\b",
     "remark": r"\b(flags?|status|notes?|footnotes?|symbol|comments?|terminated|remarks?|decimals)\b",
-    "identifier": r"\b(id|code|fips|iso\d?|name|year|period|time|date|cohort|country|region|state|district|county|"
-    r"province|area|geo|location|survey|variant|scenario|level|order|parity|año|année|jahr)\b",
+    "identifier": r"\b(id|code|fips|iso\d?|name|year|period|time|date|cohort|country|region|state|"
+    r"district|county|province|area|geo|location|"
+    r"survey|variant|scenario|level|order|parity|año|année|jahr)\b",
 }
 _PLAINEST = {
     "rate": ("asfr", "rate", "fertility rate", "value"),

@@ -10,7 +10,8 @@ from .numbers import is_missing, is_number
 from .options import MOST_COLUMNS
 
 HEAD_ROWS = 300
-NOTE = r"^(#\s|\*|©|---|†|\(?(sources?|notes?|footnotes?|remarks?|legend|last updated?|quelle|fuente|nota)\b\s*[:.)])"
+_NOTE_WORDS = "sources?|notes?|footnotes?|remarks?|legend|last updated?|quelle|fuente|nota"
+NOTE = rf"^(#\s|\*|©|---|†|\(?({_NOTE_WORDS})\b\s*[:.)])"
 
 Rows = Sequence[Sequence[str]]
 

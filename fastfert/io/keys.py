@@ -17,7 +17,7 @@ from .numbers import is_missing, is_number
 
 
 def infer_keys(sample: pa.Table, layout: Layout, whole: bool) -> list[str]:
-    """All columns that are neither measures nor vary within a schedule. `whole`: the sample is the entire input."""
+    """Columns that are neither measures nor vary within a schedule. `whole`: the sample is all there is."""
     taken = {layout.age, layout.age_end, *(cell.column for cell in layout.cells)}
     names = [
         name
@@ -36,7 +36,7 @@ def infer_keys(sample: pa.Table, layout: Layout, whole: bool) -> list[str]:
     )
     ranges = list(resolve([label for label in labels if label and label.kind == "range"], None, []).values())
     bare = any(label and label.kind == "point" for label in labels)
-    mixed_grids = bool(ranges) and (bare or AgeGrid.of(*zip(*ranges)).overlaps().any())
+    mixed_grids = bool(ranges and (bare or AgeGrid.of(*zip(*ranges)).overlaps().any()))
 
     keys, groups = set(), np.zeros(len(rows), np.int64)
     for name in sorted(names, key=lambda name: (suggests(name, "remark"), not suggests(name, "identifier"))):
@@ -54,7 +54,7 @@ def infer_keys(sample: pa.Table, layout: Layout, whole: bool) -> list[str]:
             keep = False
         elif remark:
             blank = not all(distinct_texts(sample[name])) or sample[name].null_count > 0
-            keep = not blank and (splits != settled) and (whole or splits)
+            keep = bool(not blank and (splits != settled) and (whole or splits))
         else:
             keep = not (settled and splits) or (mixed_grids and group_count(finer) * 3 <= len(rows))
         if keep:

@@ -161,7 +161,8 @@ def _ages_across(
     several = len(set(kinds.values())) < len(kinds)
     if several and len(set(kinds.values())) > 1:
         raise InputError(
-            f"Several sets of columns could hold the values: {listed(list(kinds))}. Choose with --rate, or --births and --exposure."
+            f"Several sets of columns could hold the values: {listed(list(kinds))}. Choose with --rate, "
+            "or --births and --exposure."
         )
     notices.extend(date_notice(name, p.label) for rest in kinds for name, p in families[rest] if p.from_date)
     return [
@@ -205,7 +206,8 @@ def _value_columns(
         found["births" if second_input else "rate"] = unnamed
     if not found:
         raise InputError(
-            f"None of the columns {listed(names)} holds rates. Name it with --rate, or --births and --exposure."
+            f"None of the columns {listed(names)} holds rates. Name it with --rate, "
+            "or --births and --exposure."
         )
     usable = _usable(set(found), options, second_input)
     found = {kind: columns for kind, columns in found.items() if kind in usable}
@@ -236,7 +238,7 @@ def _varies_by_age(name: str, column: pa.ChunkedArray) -> bool:
     texts = distinct_texts(column)
     if not all(re.fullmatch(r"\d+(\.0)?", text) for text in texts if is_number(text)):
         return True
-    return (
+    return bool(
         not suggests(name, "identifier")
         and 2 * np.count_nonzero(np.diff(encode(column)[0])) >= len(column) - 1
     )

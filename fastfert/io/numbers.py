@@ -57,7 +57,8 @@ def decimal_mark(cells: Iterable[str], delimiter: str, counts: bool) -> str:
             doubtful = cell
     if not votes and doubtful and delimiter == ";":
         raise InputError(
-            f"{doubtful!r} could have a decimal mark or a thousands separator. Say which with --decimal . or --decimal ,"
+            f"{doubtful!r} could have a decimal mark or a thousands separator. Say which with --decimal . "
+            "or --decimal ,"
         )
     return "," if votes < 0 else "."
 
@@ -74,7 +75,7 @@ def is_numeric(kind: pa.DataType) -> bool:
 
 
 def to_numbers(column: pa.Array, decimal: str) -> tuple[np.ndarray, np.ndarray]:
-    """The values, and the rows that cannot be read. Those are infinite, which makes their schedule invalid."""
+    """The values, and the rows that cannot be read. Those are infinite, so their schedule is invalid."""
     nowhere = np.empty(0, int)
     if is_numeric(column.type):
         return arrays.to_numpy(column), nowhere

@@ -24,7 +24,7 @@ MOST_REPORTED = 20
 
 
 class Records(NamedTuple):
-    """With ages across, `ages` is None and `values` is (kinds, rows, labels); otherwise it is (kinds, rows)."""
+    """`values` is (kinds, rows); with ages across it is (kinds, rows, labels), and `ages` is None."""
 
     keys: pa.Table
     ages: np.ndarray | None
@@ -94,8 +94,8 @@ class RecordMaker:
             keys = keys.take(arrays.from_numpy(rows)).append_column(self.series_name, names)
             keys = keys if self.keys or ages is None else keys.select([1])
             lines, ages = lines[rows], None if ages is None else ages[rows]
-        values = values.reshape(len(kinds), len(lines), across)
-        return Records(keys, ages, values if ages is None else values[:, :, 0], lines)
+        by_line = values.reshape(len(kinds), len(lines), across)
+        return Records(keys, ages, by_line if ages is None else by_line[:, :, 0], lines)
 
     def _number(self, label: Label) -> int:
         if len(self.labels) >= MOST_AGES and label not in self.labels:
@@ -174,7 +174,8 @@ class RecordMaker:
         said = list(self.remarks)
         if self.unreadable > MOST_REPORTED:
             said.append(
-                f"{self.unreadable - MOST_REPORTED:,} more cells cannot be read. Check --decimal and the columns."
+                f"{self.unreadable - MOST_REPORTED:,} more cells cannot be read. "
+                "Check --decimal and the columns."
             )
         if self.aside:
             said.append(f"Set aside rows that are totals or have no age: {listed(list(self.aside))}.")

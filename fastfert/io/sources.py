@@ -102,10 +102,10 @@ def _folder(path: Path) -> Source:
     # Partition values are text, unless all are plain integers: county=01003 keeps its zero.
     pairs = [part.split("=", 1) for f in files for part in f.relative_to(path).parts[:-1] if "=" in part]
     texts = {name for name, value in pairs if not (value.isdecimal() and str(int(value)) == value)}
-    fields = [(name, pa.string() if name in texts else pa.int64()) for name in dict(map(tuple, pairs))]
+    fields = {name: pa.string() if name in texts else pa.int64() for name, _ in pairs}
     stored = pa.unify_schemas([pq.read_schema(file) for file in files], promote_options="permissive")
     partitioning = pa.schema(
-        [stored.field(n) if n in stored.names else pa.field(n, kind) for n, kind in fields]
+        [stored.field(n) if n in stored.names else pa.field(n, kind) for n, kind in fields.items()]
     )
     dataset = ds.dataset(
         list(map(str, files)),

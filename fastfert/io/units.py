@@ -46,7 +46,8 @@ class UnitVote:
                 votes["huge"]
             )
             raise InputError(
-                f"The units are unclear: of {count:,} schedules, {votes['woman']:,} look like rates per woman and "
+                f"The units are unclear: of {count:,} schedules, "
+                f"{votes['woman']:,} look like rates per woman and "
                 f"{votes['thousand']:,} like rates per 1,000. Say which with --per 1 or --per 1000.{counts}"
             )
         if votes[loser]:
@@ -66,7 +67,8 @@ def to_rates(values: np.ndarray, per: float | str, widths: np.ndarray) -> np.nda
 def describe(per: float | str, notices: list[str]) -> str:
     if per == SHARES:
         notices.append(
-            "The values are shares of the TFR (they sum to 1 or 100), not rates. They give the age pattern only: "
+            "The values are shares of the TFR (they sum to 1 or 100), not rates. "
+            "They give the age pattern only: "
             "each is scaled to a TFR of 1, so multiply level and tfr by the true TFR. --per overrides."
         )
         return "shares of TFR"

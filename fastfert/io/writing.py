@@ -100,7 +100,8 @@ def _delimited(delimiter: str, packed: bool = False) -> Any:
             yield write
         if escaped:
             notices.warning(
-                "Keys that a spreadsheet would run as formulas start with ' here. Parquet and xlsx keep them exact."
+                "Keys that a spreadsheet would run as formulas start with ' here. "
+                "Parquet and xlsx keep them exact."
             )
 
     return opener

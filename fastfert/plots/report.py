@@ -90,7 +90,8 @@ def _table(rows: Sequence[Sequence[Any]], header: bool = True) -> str:
 def _image(figure: Figure, description: str) -> str:
     buffer = io.BytesIO()
     save(figure, buffer, "png", dpi=130)
-    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}">'
+    encoded = base64.b64encode(buffer.getvalue()).decode()
+    return f'<img alt="{description}" src="data:image/png;base64,{encoded}">'
 
 
 def _page(digest: Digest, sample: list[Fit], worst: list[Fit], by: str) -> str:
@@ -115,18 +116,19 @@ def _page(digest: Digest, sample: list[Fit], worst: list[Fit], by: str) -> str:
         "Status": _table(
             [["Status", *digest.statuses, "What to do", f"For example ({lead.model.name})"], *statuses]
         ),
-        "Model ranking": f"<p>Ranked by {escape(by)} on each schedule. Where a model has too many parameters for the "
-        f"number of ages, the statistic is undefined, and the model neither wins nor loses there.</p>"
-        + _table(digest.tally.summary().preview(100)),
+        "Model ranking": f"<p>Ranked by {escape(by)} on each schedule. "
+        "Where a model has too many parameters for the number of ages, the statistic is undefined, "
+        "and the model neither wins nor loses there.</p>" + _table(digest.tally.summary().preview(100)),
     }
     if len(worst[0]):
         ordered = worst_rows(lead, len(lead))
         typical = ordered[max(len(ordered) // 2 - SHOWN // 2, 0) :][:SHOWN] if len(ordered) else np.arange(1)
         sections |= {
-            "TFR, mean age and error": f"<p>From {name}. Relative error is Σ|fitted − observed| / Σ observed.{sampled}</p>"
+            "TFR, mean age and error": f"<p>From {name}. "
+            f"Relative error is Σ|fitted − observed| / Σ observed.{sampled}</p>"
             + _image(draw_spreads(lead), "Histograms of TFR, mean age and relative error"),
-            "Residuals by age": "<p>The median and the middle half. Where a band stays off zero, that model is "
-            f"systematically wrong at that age.{sampled}</p>"
+            "Residuals by age": "<p>The median and the middle half. "
+            f"Where a band stays off zero, that model is systematically wrong at that age.{sampled}</p>"
             + _image(draw_residuals(sample), "Residuals by age"),
             "Worst fits": f"<p>The largest relative errors of {name} in the whole input.</p>"
             + _image(draw_panels(worst, "fit", None, None), "The worst fits"),
@@ -135,7 +137,9 @@ def _page(digest: Digest, sample: list[Fit], worst: list[Fit], by: str) -> str:
         }
     body = "\n".join(f"<h2>{title}</h2>\n{content}" for title, content in sections.items())
     return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-        f"<title>fastfert report</title><style>{STYLE}</style></head>\n<body><h1>Fertility fits of {digest.count:,} "
-        f"schedules</h1>\n{body}\n<p><small>Made with fastfert {__version__}.</small></p></body></html>\n"
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width">'
+        f"<title>fastfert report</title><style>{STYLE}</style></head>\n"
+        f"<body><h1>Fertility fits of {digest.count:,} schedules</h1>\n{body}\n"
+        f"<p><small>Made with fastfert {__version__}.</small></p></body></html>\n"
     )

@@ -29,19 +29,8 @@ SETTINGS: Any = {
 }
 RATE_UNIT = "births per woman-year"
 IN_YEARS = (
-    "location",
-    "scale",
-    "mode",
-    "center",
-    "shift",
-    "start",
-    "end",
-    "peak",
-    "half",
-    "span",
-    "left",
-    "right",
-)
+    "location", "scale", "mode", "center", "shift", "start", "end", "peak", "half", "span", "left", "right",
+)  # fmt: skip
 AXIS_LABELS = {
     "rate": f"Fertility rate ({RATE_UNIT})",
     "running_sum": f"Running sum of rates ({RATE_UNIT})",

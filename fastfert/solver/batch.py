@@ -20,6 +20,8 @@ FEW_LANES = 100
 class Objective(Protocol):
     """A hashable description of a family of problems."""
 
+    def __hash__(self) -> int: ...
+
     def prepare(self, constants: Any, *data: Any) -> tuple[Callable[[list[Array]], lm.Quadratic], Array]:
         """For a tile of data: the function that linearises at a point, and the cost's rounding error."""
 

@@ -70,7 +70,7 @@ def step(
     state: State,
     live: Array,
 ) -> State:
-    """Judge the trial point of the `live` lanes and propose the next. `noise` is the cost's rounding error."""
+    """Judge the `live` lanes' trial point and propose the next. `noise` is the cost's rounding error."""
     found = linearise(state.trial)
     finite = jnp.isfinite(found.cost + sum(row[-1] for row in found.curvature))
     accepted = live & finite & (found.cost < state.local.cost)
