@@ -29,9 +29,8 @@ class Assessment(NamedTuple):
 def assess(plan: Plan, data: Observations, points: np.ndarray, device: Any) -> Assessment:
     nodes = plan.nodes
     shared = (nodes, np.array(plan.lower), np.array(plan.upper), np.array(plan.design_effect))
-    rows = kernel.run(
-        _assess, (plan.model, plan.loss), shared, [points, *data], rows=nodes.ages.size, device=device
-    )
+    height = len(plan.grid) if isinstance(plan.model, LinearModel) else nodes.ages.size
+    rows = kernel.run(_assess, (plan.model, plan.loss), shared, [points, *data], rows=height, device=device)
     sums, errors, covariance = np.split(rows, [len(SUMS), len(SUMS) + len(plan.lower)])
     return Assessment(dict(zip(SUMS, sums)), errors, covariance)
 

@@ -11,7 +11,7 @@ from ..ages import AgeGrid, Nodes
 from ..compute import kernel
 from ..compute.fusion import together
 from ..models import special
-from ..models.definition import Model
+from ..models.definition import LinearModel, Model
 
 AGES_PER_CALL = 48
 
@@ -34,11 +34,27 @@ def with_jacobian(
 
 def basis(model: Model, ages: Array) -> list[Array]:
     """A linear model's derivatives at `ages` (k, 1)."""
-    return with_jacobian(model, ages, [jnp.zeros(1)] * len(model.parameters))[1:]
+    return together(with_jacobian(model, ages, [jnp.zeros(1)] * len(model.parameters))[1:])
 
 
 def over_intervals(model: Model, nodes: Nodes, point: Sequence[Array]) -> list[Array]:
     """`with_jacobian` for each age interval, under the age rule that `nodes` express."""
+    if isinstance(model, LinearModel):
+        columns = interval_basis(model, nodes)
+        return list(jnp.broadcast_arrays(combined(columns, point), *columns))
+    return _over_intervals(model, nodes, point)
+
+
+def interval_basis(model: Model, nodes: Nodes) -> list[Array]:
+    """A linear model's derivatives for each interval, which are the same in every lane."""
+    return together(_over_intervals(model, nodes, [jnp.zeros(1)] * len(model.parameters))[1:])
+
+
+def combined(columns: Sequence[Array], point: Sequence[Array]) -> Array:
+    return sum((column * value for column, value in zip(columns[1:], point[1:])), columns[0] * point[0])
+
+
+def _over_intervals(model: Model, nodes: Nodes, point: Sequence[Array]) -> list[Array]:
     per_interval, count = nodes.ages.shape
     arrays = with_jacobian(model, nodes.ages.reshape(-1, 1), point, model.cumulative)
     if per_interval == 1:

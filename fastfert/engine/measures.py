@@ -13,7 +13,7 @@ from ..compute import kernel
 from ..compute.fusion import fold_rows, together
 from ..models.definition import LinearModel, Model
 from ..solver import cholesky
-from .evaluation import basis, with_jacobian
+from .evaluation import basis, combined, with_jacobian
 from .plan import Plan
 
 MEASURES = ("tfr", "mean_age", "sd_age", "peak_age", "peak_rate", "share_before_35")
@@ -106,7 +106,8 @@ def _measures(model: Model, rule: Rule, points: Array, covariance: Array | None)
 
     ages = rule.ages[:, None]
     if isinstance(model, LinearModel):  # its derivatives are the same in every lane
-        values, jacobian = together(model.function(ages, *point)), basis(model, ages)
+        jacobian = basis(model, ages)
+        values = together(combined(jacobian, point))
     else:
         values, *jacobian = evaluate(ages)
     area, first, second, young, tail, last_tail = rule.weights @ values

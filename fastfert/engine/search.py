@@ -10,13 +10,12 @@ from jax import Array
 
 from ..ages import Nodes
 from ..compute import kernel
-from ..compute.fusion import together
 from ..models.definition import LinearModel, Model
 from ..solver import batch, linear
 from ..solver import levenberg_marquardt as lm
 from ..solver.batch import COST, DAMPING, ITERATIONS, STATUS
 from ..statuses import AT_BOUND, CONVERGED, NOT_CONVERGED, TOO_FEW_POINTS
-from .evaluation import over_intervals
+from .evaluation import interval_basis
 from .library import typical_ranges
 from .losses import Objective, masked, scaled
 from .observations import Observations
@@ -221,12 +220,11 @@ def on_bounds(plan: Plan, points: np.ndarray) -> np.ndarray:
 def _coefficients(model: Model, nodes: Nodes, target: Array, weights: Array | None) -> list[Array]:
     observed, weight = masked(target, weights)
     root = weight**0.5 if weights is not None else weight
-    _, *basis = over_intervals(model, nodes, [jnp.zeros(1)] * len(model.parameters))
-    return linear.least_squares([scaled(root, column) for column in together(basis)], root * observed)
+    return linear.least_squares([scaled(root, c) for c in interval_basis(model, nodes)], root * observed)
 
 
 def _solve_linear(plan: Plan, data: Observations, device: Any) -> Solution:
     nodes = plan.nodes
-    points = kernel.run(_coefficients, (plan.model,), nodes, data[:2], rows=nodes.ages.size, device=device)
+    points = kernel.run(_coefficients, (plan.model,), nodes, data[:2], rows=len(plan.grid), device=device)
     status = np.where(np.isnan(points[0]), TOO_FEW_POINTS, CONVERGED).astype(np.int8)
     return Solution(np.ascontiguousarray(points.T), status, np.zeros(len(status), np.int64))
