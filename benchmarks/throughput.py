@@ -1,14 +1,17 @@
 """fastfert beside scipy, jaxopt and optimistix, on the same simulated skew-logistic schedules.
 
 Each runs in a process of its own, with an empty compilation cache. A peer gets as many of the
-schedules as it can fit in about --seconds.
+schedules as it can fit in about --seconds. The peers have no bounds, so the best sse of a schedule
+is the lowest that any solver finds within the model's bounds.
 """
 
+import functools
 import json
 import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +22,13 @@ from .measuring import GRIDS, Row, in_process, midpoints, parser, publish, reach
 
 REFERENCE = "scipy reference"
 CONTENDERS = ("fastfert", REFERENCE, "scipy defaults", "jaxopt", "optimistix")
+JUDGED = 2000
 
 
-def _solver(name: str) -> Callable[[fastfert.Schedules], np.ndarray]:
-    """A function from schedules to their sse, starts included."""
+def _solver(name: str) -> Callable[[fastfert.Schedules], Any]:
+    """A function from schedules to their fits, starts included."""
     if name == "fastfert":
-        return lambda schedules: fastfert.fit(schedules, age_rule="midpoint")["sse"]
+        return lambda schedules: fastfert.fit(schedules, age_rule="midpoint")
     peer: Callable[..., np.ndarray]
     if name.startswith("scipy"):
         peer = scipy_loops.reference if name == REFERENCE else scipy_loops.defaults
@@ -35,7 +39,7 @@ def _solver(name: str) -> Callable[[fastfert.Schedules], np.ndarray]:
 
     def solve(schedules: fastfert.Schedules) -> np.ndarray:
         rates, ages = schedules.rates, midpoints(schedules)
-        return peer(rates, ages, scipy_loops.moment_starts(rates, ages, schedules.widths))[:, -1]
+        return peer(rates, ages, scipy_loops.moment_starts(rates, ages, schedules.widths))
 
     return solve
 
@@ -51,11 +55,21 @@ def _contend(name: str, folder: Path, sizes: list[int], seconds: float) -> None:
     speed, rows = 100 / timed(lambda: solve(first(100)))[0], []
     for size in sizes:
         schedules = first(size if name == "fastfert" else min(size, max(int(speed * seconds), 100)))
-        warm, sse = timed(lambda schedules=schedules: solve(schedules), 3)  # type: ignore[misc]
+        warm = timed(functools.partial(solve, schedules), 3)[0]
         speed = len(schedules) / warm
         rows.append({"schedules": size, "fitted": len(schedules), "warm_s": warm, "fits_per_s": speed})
-    np.save(folder / f"{name}.npy", sse)
+    fits = solve(first(JUDGED))
+    np.save(folder / name, np.column_stack([fits.parameters, fits["sse"]]) if name == "fastfert" else fits)
     print(json.dumps([row | {"cold_s": cold} for row in rows]))
+
+
+def _judge(fits: np.ndarray) -> list[Row]:
+    """From (solvers, schedules, parameters and sse). A lower sse outside the bounds counts as reaching."""
+    lower, upper = zip(*((p.lower, p.upper) for p in fastfert.find_model("skew_logistic").parameters))
+    points, sse = fits[..., :-1], fits[..., -1]
+    inside = ((points >= lower) & (points <= upper)).all(axis=2)
+    reached = reaches(sse, np.where(inside, sse, np.inf).min(axis=0))
+    return [{"at_best_sse": a.mean(), "out_of_bounds": 1 - b.mean()} for a, b in zip(reached, inside)]
 
 
 def race(ages: int, sizes: list[int], seconds: float, names: list[str]) -> list[Row]:
@@ -67,13 +81,10 @@ def race(ages: int, sizes: list[int], seconds: float, names: list[str]) -> list[
             command = [sys.executable, "-m", __spec__.name, "--child", name, folder, "--seconds", seconds]
             _, peak, output = in_process([*command, "--sizes", *sizes], folder / "cache")
             rows += [{"solver": name, "ages": ages} | row | {"peak_mb": peak} for row in json.loads(output)]
-        found = [np.load(folder / f"{name}.npy") for name in names]
-    common = np.array([sse[: min(map(len, found))] for sse in found])
-    shares = dict(zip(names, reaches(common, np.fmin.reduce(common)).mean(axis=1)))
+        quality = dict(zip(names, _judge(np.array([np.load(folder / f"{name}.npy") for name in names]))))
     ours = {row["schedules"]: row["fits_per_s"] for row in rows if row["solver"] == "fastfert"}
     return [
-        row
-        | {"at_best_sse": shares[row["solver"]], "fastfert_times": ours[row["schedules"]] / row["fits_per_s"]}
+        row | quality[row["solver"]] | {"fastfert_times": ours[row["schedules"]] / row["fits_per_s"]}
         for row in rows
     ]
 
