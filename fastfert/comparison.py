@@ -76,13 +76,12 @@ class Comparison(Result):
             by,
             np.array([ranked, (ranks == 1) & ranked, undefined, ~fitted, ranks * ranked]).sum(axis=1),
         )
-        for name, number in zip(fits, undefined.sum(axis=0)):
-            if number:
-                notices.warning(
-                    f"{by} is undefined for {name} where there are too few ages for its parameters. "
-                    "There it is left unranked, neither winning nor losing. "
-                    "--by aic or --by sse ranks it, but favours large models."
-                )
+        if lacking := [name for name, missing in zip(fits, undefined.any(axis=0)) if missing]:
+            notices.warning(
+                f"{by} is undefined for {', '.join(lacking)} on schedules with too few ages for so "
+                "many parameters. There a model is left unranked, "
+                "neither winning nor losing. --by aic or --by sse ranks it, but favours large models."
+            )
 
     def headline_columns(self) -> list[str]:
         return ["model", "status", "rank", self.by, "delta", "tfr"]

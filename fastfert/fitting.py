@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from . import arrays
 from .engine.block import block_table
+from .errors import notices
 from .fit_result import Fit
 from .jobs import Job, split_options
 from .models.catalogue import DEFAULT_MODEL, find_model
@@ -14,6 +15,7 @@ from .models.definition import LinearModel, Model
 from .results import with_keys
 
 STARTS_PER_BLOCK = 131_072
+STRAY_FACTOR = 1.5
 
 
 def fit(data: Any, model: str | Model = DEFAULT_MODEL, *, covariance: bool = False, **options: Any) -> Fit:
@@ -42,6 +44,7 @@ def run_fit(job: Job, covariance: bool = False) -> Fit:
     size = STARTS_PER_BLOCK // starts // (1 + len(job.plan.grid) // 64)
     tables, covariances = zip(*job.run(block_table, size))
     table = pa.concat_tables(tables)
+    _warn_of_stray_totals(table, job)
 
     def result(table: pa.Table) -> Fit:
         return Fit(
@@ -55,3 +58,17 @@ def run_fit(job: Job, covariance: bool = False) -> Fit:
                 f"cov_{model.names[i]}_{model.names[j]}", arrays.from_numpy(matrices[:, i, j])
             )
     return result(table)
+
+
+def _warn_of_stray_totals(table: pa.Table, job: Job) -> None:
+    """The best fit to a few noisy points can be a spike between them, which no residual shows."""
+    for part in table.select(["tfr", "tfr_observed", "n_points"]).to_batches():
+        tfr, observed, points = (arrays.to_numpy(column) for column in part.columns)
+        stray = (tfr > STRAY_FACTOR * observed) | (STRAY_FACTOR * tfr < observed)
+        if (stray & (points == len(job.plan.grid))).any():
+            notices.warning(
+                f"Some {job.plan.model.name} curves have a tfr that differs from tfr_observed by a factor of "
+                f"over {STRAY_FACTOR}, as happens with very few births. Do not trust their measures: "
+                "compare the two columns, and pool areas or choose a simpler model."
+            )
+            return

@@ -2,7 +2,7 @@
 
 ADVICE = {
     "converged": "The best fit that the search found. Check r2 and the plot to see whether the model suits.",
-    "at_bound": "The best fit within the bounds, with a parameter on one. Curve and measures are usable; "
+    "at_bound": "The best fit within the bounds, with a parameter on one. The curve is usually sound; "
     "read the parameters with care, or choose a simpler model.",
     "not_converged": "No optimum was reached; the row holds the last point. "
     "Try --search thorough or a simpler model.",

@@ -204,3 +204,11 @@ def test_results_print_with_keys_as_text():
     fit = fastfert.fit(Schedules.from_arrays([KERALA], AGES, keys=["<b>\x1b[1m"]))
     assert "1 converged" in repr(fit) and "\x1b" not in repr(fit)
     assert "&lt;b&gt;" in fit._repr_html_()
+
+
+def test_a_spike_between_the_ages_is_announced(published, said):
+    fastfert.fit(published, age_rule="midpoint")
+    assert "tfr_observed" not in said()
+    # A peak held narrow and between two midpoints must tower to reach them.
+    fit = fastfert.fit(published, age_rule="midpoint", fixed={"location": 25, "scale": 0.6, "skew": 0})
+    assert (fit["tfr"] > 1.5 * fit["tfr_observed"]).all() and "tfr_observed" in said()

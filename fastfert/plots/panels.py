@@ -1,6 +1,7 @@
 """Small multiples: one panel for each schedule."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -41,18 +42,27 @@ def draw_panels(fits: Sequence[Fit], kind: str, level: float | None, bands: Resu
     if kind == "fit" and fits[0].schedules is not None:
         _observed(axes, fits[0])
     for row, (panel, title) in enumerate(zip(axes, key_labels(fits[0].key_table))):
-        flagged = dict.fromkeys(fit["status"][row] for fit in fits if fit["status"][row] != "converged")
-        panel.set_title(title + (f"\n({', '.join(flagged)})" if flagged else ""))
+        panel.set_title("\n".join([title, *_flags(fits, row)]))
         panel.set_xlim(drawn_ages(fits[0])[[0, -1]] + [-0.5, 0.5])
         if kind != "elasticity":
             panel.axhline(0, color="#999999", linewidth=0.6, zorder=1)
     entries = {label: handle for panel in axes for handle, label in zip(*panel.get_legend_handles_labels())}
-    figure.legend(
-        entries.values(), entries, loc="outside upper center", ncols=min(len(entries), 4), frameon=False
-    )
+    entry_inches = 0.7 + 0.075 * max(map(len, entries))
+    across = min(len(entries), int(figure.get_figwidth() / entry_inches)) or 1
+    figure.legend(entries.values(), entries, loc="outside upper center", ncols=across, frameon=False)
     figure.supxlabel("Age (years)")
     figure.supylabel(AXIS_LABELS[quantity])
     return figure
+
+
+def _flags(fits: Sequence[Fit], row: int) -> list[str]:
+    """A line for each status but `converged`, naming the models unless it holds for all."""
+    models: dict[str, list[str]] = {}
+    for fit in fits:
+        models.setdefault(fit["status"][row], []).append(fit.model.name)
+    models.pop("converged", None)
+    lines = (s if len(names) == len(fits) else f"{s}: {', '.join(names)}" for s, names in models.items())
+    return [f"({textwrap.shorten(line, 34, placeholder=' …')})" for line in lines]
 
 
 def _intervals(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
@@ -95,7 +105,7 @@ def _curves(
             low, high = (
                 limits[f"{name}_{side}"].reshape(len(fit), -1)[row, inside] for side in ("low", "high")
             )
-            label = f"{level:.0%} {'limits' if bands is None else 'bootstrap band'}, {fit.model.name}"
+            label = f"{100 * (level or 0):g}% {'limits' if bands is None else 'bootstrap band'}"
             panel.fill_between(
                 ages[inside], low, high, color=style["color"], alpha=0.2, linewidth=0, label=label
             )

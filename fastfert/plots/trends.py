@@ -73,7 +73,7 @@ def draw_trend(fits: Sequence[Fit], column: str, time: str | None, level: float 
             panel.fill_between(
                 times[rows], values - margin, values + margin, color=style["color"], alpha=0.2, linewidth=0
             )
-    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     panel.ticklabel_format(useOffset=False)
     panel.set(xlabel=name, ylabel=AXIS_LABELS.get(column, column))
     figure.legend(loc="outside right upper", frameon=False)
