@@ -282,3 +282,21 @@ def test_schedules_that_straddle_batches_come_out_whole(seed, shuffled, as_text,
 def test_bad_arrays_are_explained(arguments, message):
     with pytest.raises(InputError, match=message):
         fastfert.Schedules.from_arrays(*arguments)
+
+
+def test_full_width_digits_and_ages_without_a_dash():
+    check(read(csv(WIDE).replace("0.054", "０．０５４").replace("15-19", "１５－１９")))
+    check(read(csv(WIDE).replace("-", " ")))
+    assert np.isinf(read(csv(WIDE).replace("0.054", "0.054²")).rates[0, 0])
+
+
+def test_a_sum_of_rates_is_set_aside_but_a_pooled_total_stays(said):
+    check(read(csv(WIDE) + "Total," + ",".join(map(str, RATES.sum(axis=0)))))
+    assert "Set aside 'Total'" in said()
+    assert len(read(csv(WIDE) + "Total," + ",".join(map(str, RATES.mean(axis=0))))) == 3
+
+
+@pytest.mark.parametrize("spelling", ["SÜD", "Su\u0308d", "Süd.", "Sud"])
+def test_a_schedule_split_by_the_spelling_of_its_key_is_announced(spelling, said):
+    assert len(read(csv(LONG).replace("Süd", spelling, 1))) == 3
+    assert "look alike" in said()

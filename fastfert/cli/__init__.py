@@ -1,5 +1,6 @@
 """The `fastfert` command."""
 
+import io
 import os
 import signal
 import sys
@@ -23,6 +24,8 @@ def main() -> None:
     # Ending by exception lets a half-written output be removed.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     sys.unraisablehook = _insist_on_stopping
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for keys that the terminal cannot show
     terminal.show_notices()
     try:
         app(prog_name="fastfert")

@@ -5,6 +5,8 @@ import functools
 import re
 from typing import NamedTuple
 
+from .numbers import PLAIN_SIGNS
+
 
 class Label(NamedTuple):
     """kind: point; range (its end may be in or out); interval (end out); under (end out); over."""
@@ -33,6 +35,7 @@ _FORMS = [
     ("interval", _AGE + _YEARS + r"(?:to under|to less than|bis unter|to <|- ?<) ?" + _AGE),
     ("range", _AGE + _YEARS + r"(?:-+|to|_|a|à|bis|t|through|~)[ _]*y?" + _AGE),
     ("range", r"(?<=[a-z_.])(\d\d)\.?((?:1[2-9]|[2-6]\d))$"),  # asfr1519, and R's X15.19
+    ("range", r"(?<![\d.,] )(?<![\d.,])([1-5][05]) ([1-5][49])$"),
     ("through", r"(?:<=|≤|(?<![a-z])le|up to)[ _]*(?:age )?" + _AGE),
     ("through", _AGE + _YEARS + r"(?:-$|(?:and|or|&)[ _](?:under|less|younger|below)|ou moins)"),
     (
@@ -60,7 +63,7 @@ def is_total(text: str) -> bool:
 @functools.lru_cache(maxsize=65_536)
 def parse_age(text: str) -> Parsed | None:
     """None for totals and for text that is not an age."""
-    text = re.sub(r"[‐-―−]", "-", " ".join(text[:300].lower().split()))
+    text = re.sub(r"[‐-―−]", "-", " ".join(text[:300].translate(PLAIN_SIGNS).lower().split()))
     text = re.sub(r"per[ _]*1[ ,.]?000", "", text).strip()
     if is_total(text):
         return None

@@ -11,6 +11,8 @@ import pyarrow.compute as pc
 from .. import arrays
 from ..errors import InputError
 
+# Full-width forms only: Unicode's own normalisation would turn a footnote's ² into a digit.
+PLAIN_SIGNS = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | {ord("−"): ord("-")}
 _MISSING = re.compile(
     r"|n\.?/?a\.?|#n/a|<na>|nan|null|none|n\.?d\.?|\.+|…|[-–—]+|x|\*+|:(?: ?[a-z]{1,4})?|"
     r"not (?:available|applicable|reported)|missing|suppressed|unreliable",
@@ -32,7 +34,7 @@ def is_missing(text: str) -> bool:
 
 def parse_number(text: str, decimal: str) -> float | None:
     """NaN for a missing mark, and None for what cannot be read."""
-    text = " ".join(text.split()).replace("−", "-")
+    text = " ".join(text.split()).translate(PLAIN_SIGNS)
     if is_missing(text):
         return math.nan
     text = _FLAG.sub("", text)

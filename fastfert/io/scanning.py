@@ -18,7 +18,7 @@ from .. import arrays
 from ..errors import InputError, notices, unknown
 from ..reading import Reading, listed
 from ..schedules import Schedules, rates_from_counts, with_exposure
-from . import units
+from . import suspects, units
 from .age_intervals import Arranger
 from .assembly import gather, pivot
 from .column_names import require_column, suggests, value_kind
@@ -76,8 +76,13 @@ class Scan:
         vote, used = units.UnitVote(), np.zeros(len(arranger.grid), bool)
         voting = self._kinds[0] == "rate" and options.per is None and not self._bare_values
         integers: list[str] | None = None
+        misspelt: list[str] = []
         for records in parts:
             keys, values = pivot(records, labels, source.place)
+            if self._kinds[0] == "rate" and not self._bare_values and not reading.schedules:
+                keys, values = suspects.without_sum(keys, values, reading.notices)
+            if records.ages is not None and not misspelt:
+                misspelt = suspects.split_by_spelling(keys, values[0])
             values = arranger.arrange(values)
             used[~used] = ~np.isnan(values[0][:, ~used]).all(axis=0)
             if voting:
@@ -98,7 +103,7 @@ class Scan:
         reading.units = (
             units.describe(self._per, reading.notices) if "rate" in self._kinds else "births and woman-years"
         )
-        reading.notices += arranger.notices()
+        reading.notices += arranger.notices() + misspelt
         reached = np.maximum.accumulate(self.grid.ends)[:-1]
         if gaps := [f"{a:g} to {b:g}" for a, b in zip(reached, self.grid.starts[1:]) if b > a + 1e-6]:
             reading.notices.append(f"No schedule has values between the exact ages {listed(gaps)}.")
