@@ -67,7 +67,7 @@ def _judge(fits: np.ndarray) -> list[Row]:
     """From (solvers, schedules, parameters and sse). A lower sse outside the bounds counts as reaching."""
     lower, upper = zip(*((p.lower, p.upper) for p in fastfert.find_model("skew_logistic").parameters))
     points, sse = fits[..., :-1], fits[..., -1]
-    inside = ((points >= lower) & (points <= upper)).all(axis=2)
+    inside: Any = ((points >= lower) & (points <= upper)).all(axis=2)
     reached = reaches(sse, np.where(inside, sse, np.inf).min(axis=0))
     return [{"at_best_sse": a.mean(), "out_of_bounds": 1 - b.mean()} for a, b in zip(reached, inside)]
 

@@ -1,8 +1,10 @@
 """How fastfert tells users about trouble: one exception, and notices on the `fastfert` logger."""
 
+import contextlib
 import difflib
 import logging
 from collections.abc import Iterable
+from typing import Any
 
 notices = logging.getLogger("fastfert")
 
@@ -24,3 +26,10 @@ def require_choice(kind: str, name: object, choices: Iterable[str]) -> None:
     known = list(choices)
     if name not in known:
         raise unknown(kind, name, known)
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        if value == int(value) >= least:
+            return int(value)
+    raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")

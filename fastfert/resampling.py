@@ -11,7 +11,7 @@ import pyarrow as pa
 from . import arrays
 from .ages import AgeGrid
 from .engine.replicates import Request, bootstrap_block
-from .errors import InputError, notices
+from .errors import InputError, notices, whole_number
 from .fit_result import check_level, long_table
 from .io.atomic import PathLike
 from .io.writing import table_writer
@@ -65,8 +65,9 @@ def bootstrap(
     """
     find_model(model)
     check_level(level)
-    if not 2 <= replicates <= MOST_REPLICATES:
-        raise InputError(f"The number of replicates must be from 2 to {MOST_REPLICATES:,}, not {replicates}.")
+    replicates, seed = whole_number("replicates", replicates, 2), whole_number("The seed", seed, 0)
+    if replicates > MOST_REPLICATES:
+        raise InputError(f"Ask for at most {MOST_REPLICATES:,} replicates, not {replicates:,}.")
     schedules, settings = split_options(data, options)
     job = Job(schedules, model, settings)
     if schedules.exposure is None:
@@ -75,7 +76,7 @@ def bootstrap(
             "rates, not sampling error, and a handful of ages (such as seven groups) tells very little: "
             "expect intervals that are too narrow. Give births and exposure, or --exposure, if you can."
         )
-    run = functools.partial(_run, job, int(replicates), int(seed), level)
+    run = functools.partial(_run, job, replicates, seed, level)
     with contextlib.ExitStack() as stack:
         if replicates_to is not None and not callable(replicates_to):
             replicates_to = stack.enter_context(table_writer(replicates_to, job.inputs))

@@ -100,11 +100,11 @@ class Result:
 
 def with_keys(keys: pa.Table, table: pa.Table) -> pa.Table:
     """Keys first. One whose name the table also uses becomes key_<name>."""
-    taken = {name.lower() for name in table.column_names}
+    taken = set(table.column_names)
     names = []
     for name in keys.column_names:
         new = name
-        while new.lower() in taken or (new != name and new in keys.column_names):
+        while new in taken or (new != name and new in keys.column_names):
             new = f"key_{new}"
         if new != name:
             notices.warning(

@@ -14,7 +14,7 @@ from .engine.measures import MEASURES, measure
 from .engine.plan import Plan, make_plan
 from .engine.realistic import realistic_points
 from .engine.search import canonical
-from .errors import InputError, require_choice
+from .errors import InputError, require_choice, whole_number
 from .io.atomic import PathLike
 from .io.writing import table_writer
 from .models.catalogue import DEFAULT_MODEL
@@ -75,8 +75,7 @@ def simulate_batches(
     noise: bool = True,
 ) -> Iterator[Simulation]:
     """The schedules of `simulate`, batch by batch."""
-    if n < 1 or seed < 0:
-        raise InputError("The number of schedules must be 1 or more, and the seed 0 or more.")
+    n, seed = whole_number("The number of schedules", n, 1), whole_number("The seed", seed, 0)
     if births is not None and exposure is not None:
         raise InputError("Give the exposure or the expected births, not both.")
     grid = Schedules.from_arrays(np.zeros(np.size(ages)), ages, widths).grid
@@ -90,7 +89,7 @@ def simulate_batches(
         years = years * np.array(grid.widths) / sum(grid.widths)
     if not ((years > 0) & (years < 1e15)).all() or not (births is None or 0 < births < 1e15):
         raise InputError("Exposure and expected births must be above zero and below 1e15.")
-    options = {"simulated": True, "model": plan.model.name, "seed": int(seed), "age_rule": age_rule}
+    options = {"simulated": True, "model": plan.model.name, "seed": seed, "age_rule": age_rule}
 
     for first in range(0, n, BATCH):
         rows = np.arange(first, min(first + BATCH, n))
