@@ -13,20 +13,27 @@ from .quality import one_start
 LINEAR = {"cubic": 3, "quartic": 4, "reciprocal_cubic": 3, "cumulative_quadratic": 2, "cubic_spline": 5}
 
 
+def _polyfit_loop(ages: np.ndarray, rates: np.ndarray, degree: int) -> list[np.ndarray]:
+    return [np.polyfit(ages, row, degree) for row in rates]
+
+
 def measure(name: str, schedules: fastfert.Schedules, looped: int) -> Row:
     fit = functools.partial(fastfert.fit, schedules, name)
     cold = timed(fit)[0]
-    speed = len(schedules) / timed(fit, 9 if name in LINEAR else 1)[0]
     sample, x = schedules[:: max(len(schedules) // looped, 1)], midpoints(schedules)
-    row: Row = {"model": name, "first_call_s": cold, "fits_per_s": speed}
+    row: Row = {"model": name, "first_call_s": cold}
     if isinstance(fastfert.find_model(name), LinearModel):
-        seconds, _ = timed(lambda: [np.polyfit(x, rates, LINEAR[name]) for rates in sample.rates], 9)
+        # Both are over in milliseconds, so they take turns, to meet the same moods of the machine.
+        loop = functools.partial(_polyfit_loop, x, sample.rates, LINEAR[name])
+        warm, seconds = np.min([(timed(fit)[0], timed(loop)[0]) for _ in range(30)], axis=0)
     else:
+        warm = timed(fit)[0]
         # The loop reads the curve at midpoints, a third of the work of fastfert's default mean rule.
         seconds, sse = timed(functools.partial(one_start(name, schedules), sample))
         ours = fastfert.fit(sample, name, age_rule="midpoint")["sse"]
         row |= {"at_best": reaches(ours, sse).mean(), "loop_at_best": reaches(sse, ours).mean()}
-    return row | {"loop_per_s": len(sample) / seconds, "times": speed * seconds / len(sample)}
+    speed, loop_speed = len(schedules) / warm, len(sample) / seconds
+    return row | {"fits_per_s": speed, "loop_per_s": loop_speed, "times": speed / loop_speed}
 
 
 def main() -> None:

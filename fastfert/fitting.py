@@ -68,7 +68,7 @@ def _warn_of_stray_totals(table: pa.Table, job: Job) -> None:
         if (stray & (points == len(job.plan.grid))).any():
             notices.warning(
                 f"Some {job.plan.model.name} curves have a tfr that differs from tfr_observed by a factor of "
-                f"over {STRAY_FACTOR}, as happens with very few births. Do not trust their measures: "
-                "compare the two columns, and pool areas or choose a simpler model."
+                f"over {STRAY_FACTOR}, as happens with few births or many parameters. Do not trust "
+                "their measures: compare the two columns, and pool areas or choose a simpler model."
             )
             return

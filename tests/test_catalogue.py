@@ -139,5 +139,6 @@ def test_special_functions_are_accurate():
     with own_settings():
         np.testing.assert_allclose(own.exp(x), np.exp(x), rtol=2e-15)
         np.testing.assert_allclose(own.log(positive), np.log(positive), rtol=2e-15, atol=1e-16)
+        np.testing.assert_allclose(own.normal_distribution(x / 19), special.ndtr(x / 19), rtol=1e-12)
         np.testing.assert_allclose(own.log_gamma(shapes), special.gammaln(shapes), rtol=1e-13, atol=1e-13)
         np.testing.assert_allclose(own.slope(own.log_gamma, shapes), special.digamma(shapes), atol=1e-12)

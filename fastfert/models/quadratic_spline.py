@@ -1,9 +1,9 @@
 """Schmertmann's quadratic spline, set by three ages that can be read off a plot."""
 
-from .definition import Parameter, built_in, height
+from .definition import Niche, Parameter, built_in, height
 from .lazy import Array, special
 
-LEAST_GAP = 0.01
+LEAST_GAP = 0.001  # years between start, peak and half
 
 
 @built_in(
@@ -16,6 +16,8 @@ LEAST_GAP = 0.01
     least_gap=LEAST_GAP,
     starts=(4, 32),
     kinked=True,
+    # A broad schedule may do best as a cliff within 15-19 and one long fall.
+    niches=(Niche(4, half=(24, 46), start=(16, 17.5), peak=(17.5, 19)),),
 )
 def quadratic_spline(x: Array, height: Array, start: Array, peak: Array, half: Array) -> Array:
     """height · q(x), q a quadratic spline that leaves 0 at start, reaches 1 at peak and falls to ½ at half"""

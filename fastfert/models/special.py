@@ -1,9 +1,10 @@
 """The functions that built-in curves are written in, accurate to rounding.
 
-XLA's float64 `exp` divides and its `log` and `lgamma` do not vectorise on CPU. These do, and their
-hand-written derivatives stay finite in the far tails.
+XLA's float64 `exp` divides and its `log`, `erfc` and `lgamma` do not vectorise on CPU. These do, and
+their hand-written derivatives stay finite in the far tails.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -103,9 +104,23 @@ def normal_density(z: Array) -> Array:
     return exp(-0.5 * z * z) * (1 / math.sqrt(2 * math.pi))
 
 
+@functools.cache
+def _tail_ratio() -> list[float]:
+    """(z + 5)·Φ(−z)/φ(z) as a polynomial in t = (z − 5)/(z + 5), for z from 0 to where φ underflows."""
+
+    def ratio(t: float) -> float:
+        z = 5 * (1 + t) / (1 - t)
+        return (z + 5) * math.sqrt(math.pi / 2) * math.erfc(z / math.sqrt(2)) * math.exp(z * z / 2)
+
+    series = np.polynomial.Chebyshev.interpolate(np.vectorize(ratio), 19, [-1, 0.76])
+    return series.convert(kind=np.polynomial.Polynomial).coef.tolist()
+
+
 @jax.custom_jvp
 def normal_distribution(z: Array) -> Array:
-    return 0.5 * lax.erfc(z * -math.sqrt(0.5))
+    reciprocal = 1 / (jnp.abs(z) + 5)
+    tail = normal_density(z) * reciprocal * _series(1 - 10 * reciprocal, _tail_ratio())
+    return jnp.where(z < 0, tail, 1 - tail)
 
 
 normal_distribution.defjvps(lambda tangent, value, z: tangent * normal_density(z))
