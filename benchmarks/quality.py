@@ -1,7 +1,8 @@
 """How often default fits of real schedules reach the best optimum known, beside scipy from one start.
 
-The corpus has best_known.parquet (dataset, id, model, sse, scipy_sse). Other schedules are drawn at
-random, and judged against the better of a thorough search and scipy.
+The corpus has best_known.parquet (dataset, id, model, sse, scipy_sse) and schmertmann_qs_fits.csv
+(code, year, R, alpha, P, H). Other schedules are drawn at random,
+and judged against the better of a thorough search and scipy.
 """
 
 from collections.abc import Callable

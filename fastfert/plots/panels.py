@@ -92,7 +92,8 @@ def _curves(
     axes: Any, fit: Fit, kind: str, style: dict[str, Any], level: float | None, bands: Result | None
 ) -> str:
     ages = drawn_ages(fit)
-    curves = fit.curves(ages, 0, level=level if kind == "fit" and bands is None else None)
+    own_level = level if kind == "fit" and bands is None else None
+    curves = fit.curves(ages, 0, level=own_level, clip=not fit.model.can_be_negative)
     name = kind if kind != "fit" else "running_sum" if "running_sum" in curves.column_names else "rate"
     if name not in curves.column_names:
         raise InputError(f"{fit.model.name} is itself a model of running sums. Plot its fit instead.")
