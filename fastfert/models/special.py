@@ -105,7 +105,7 @@ def normal_density(z: Array) -> Array:
 
 
 @functools.cache
-def _tail_ratio() -> list[float]:
+def _tail_ratio() -> list[Any]:
     """(z + 5)·Φ(−z)/φ(z) as a polynomial in t = (z − 5)/(z + 5), for z from 0 to where φ underflows."""
 
     def ratio(t: float) -> float:
