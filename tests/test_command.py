@@ -62,7 +62,7 @@ def test_a_terminal_table_keeps_markup_as_text(capsys):
     assert "[bold]x[/bold]" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_stopped_run_leaves_the_earlier_file(counts, tmp_path, how):
     counts.write(tmp_path / "in.parquet")
     (tmp_path / "out.csv").write_text("earlier")
@@ -81,6 +81,6 @@ def test_a_stopped_run_leaves_the_earlier_file(counts, tmp_path, how):
         assert "Read 300" in process.stderr.readline()
         time.sleep(1.5)
         process.send_signal(how)
-        assert "Traceback" not in process.stderr.read()
+        assert "Traceback" not in process.communicate()[1]
     assert process.returncode != 0 and (tmp_path / "out.csv").read_text() == "earlier"
     assert how == signal.SIGKILL or len(list(tmp_path.iterdir())) == 2

@@ -12,18 +12,30 @@ from . import terminal
 from .commands import app
 
 
-def _insist_on_stopping(lost: Any) -> None:
-    """Python drops a Ctrl-C that lands in JAX's garbage-collection hook, so send it again."""
-    if isinstance(lost.exc_value, KeyboardInterrupt | SystemExit):
-        threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)).start()
-    else:
+_STOPS = (KeyboardInterrupt, SystemExit)
+
+
+def _stop(number: int, _: Any) -> None:
+    """End by an exception, so that a half-written output is removed.
+
+    Finalizers and imports of extensions can swallow it, so the signal returns until one gets through.
+    """
+    again = threading.Timer(0.5, os.kill, (os.getpid(), number))
+    again.daemon = True
+    again.start()
+    if not isinstance(sys.exception(), _STOPS):
+        sys.exit(128 + number)
+
+
+def _report_unless_stop(lost: Any) -> None:
+    if not isinstance(lost.exc_value, _STOPS):
         sys.__unraisablehook__(lost)
 
 
 def main() -> None:
-    # Ending by exception lets a half-written output be removed.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
-    sys.unraisablehook = _insist_on_stopping
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    sys.unraisablehook = _report_unless_stop
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for keys that the terminal cannot show
     terminal.show_notices()
@@ -37,3 +49,6 @@ def main() -> None:
     except (OSError, MemoryError) as error:
         terminal.say(f"Error: {error or 'out of memory'}. Earlier outputs are untouched.")
         sys.exit(2)
+    finally:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_DFL)  # nothing is left to tidy
