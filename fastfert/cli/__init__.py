@@ -11,7 +11,6 @@ from ..errors import InputError
 from . import terminal
 from .commands import app
 
-
 _STOPS = (KeyboardInterrupt, SystemExit)
 
 
