@@ -24,7 +24,7 @@ def one_start(name: str, dataset: fastfert.Schedules) -> Callable[[fastfert.Sche
     """A scipy loop that gives each schedule's sse, starting from the fit to the data set's mean schedule."""
     mean = fastfert.Schedules.from_arrays(np.nanmean(dataset.rates, axis=0), dataset.ages, dataset.widths)
     start = fastfert.fit(mean, name, age_rule="midpoint").parameters
-    bounds = list(zip(*((p.lower, p.upper) for p in fastfert.find_model(name).parameters)))
+    bounds = fastfert.find_model(name).bounds
     curve = on_intervals(name, dataset.ages, dataset.widths)
     return lambda some: scipy_loops.bounded(curve, some.rates, start.repeat(len(some), axis=0), bounds)[:, -1]
 

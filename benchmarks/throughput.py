@@ -65,7 +65,7 @@ def _contend(name: str, folder: Path, sizes: list[int], seconds: float) -> None:
 
 def _judge(fits: np.ndarray) -> list[Row]:
     """From (solvers, schedules, parameters and sse). A lower sse outside the bounds counts as reaching."""
-    lower, upper = zip(*((p.lower, p.upper) for p in fastfert.find_model("skew_logistic").parameters))
+    lower, upper = fastfert.find_model("skew_logistic").bounds
     points, sse = fits[..., :-1], fits[..., -1]
     inside: Any = ((points >= lower) & (points <= upper)).all(axis=2)
     reached = reaches(sse, np.where(inside, sse, np.inf).min(axis=0))

@@ -183,7 +183,7 @@ def _noise(plan: Plan, data: Observations, table: np.ndarray) -> np.ndarray:
 @functools.lru_cache(maxsize=256)
 def _box(plan: Plan) -> lm.Box:
     model = plan.model
-    low, high = typical_ranges(model, *zip(*((p.lower, p.upper) for p in model.parameters)))
+    low, high = typical_ranges(model, *model.bounds)
     pivots = np.array([p.pivot for p in model.parameters], dtype=float)
     pivots[(pivots >= plan.lower) & (pivots <= plan.upper)] = np.inf
     return lm.Box(np.array(plan.lower), np.array(plan.upper), (high - low) / 4, pivots)

@@ -63,7 +63,7 @@ def is_total(text: str) -> bool:
 @functools.lru_cache(maxsize=65_536)
 def parse_age(text: str) -> Parsed | None:
     """None for totals and for text that is not an age."""
-    text = re.sub(r"[‐-―−]", "-", " ".join(text[:300].translate(PLAIN_SIGNS).lower().split()))
+    text = re.sub(r"[‐-―]", "-", " ".join(text[:300].translate(PLAIN_SIGNS).lower().split()))
     text = re.sub(r"per[ _]*1[ ,.]?000", "", text).strip()
     if is_total(text):
         return None

@@ -89,6 +89,11 @@ class Model:
     def names(self) -> list[str]:
         return [parameter.name for parameter in self.parameters]
 
+    @property
+    def bounds(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """The default lower bounds, and the upper ones."""
+        return tuple(p.lower for p in self.parameters), tuple(p.upper for p in self.parameters)
+
     def __repr__(self) -> str:
         return f"<model {self.name}{self.token}({', '.join(self.names)})>"
 
