@@ -6,7 +6,7 @@ from typing import Any
 import pytest
 
 import fastfert
-from fastfert.compute.devices import find_devices
+from fastfert.backends import backends_for
 from fastfert.engine.observations import observe
 from fastfert.engine.plan import make_plan
 from fastfert.engine.search import solve
@@ -23,7 +23,7 @@ def schedules(request: pytest.FixtureRequest) -> fastfert.Schedules:
 
 
 def test_fit(benchmark: Any, schedules: fastfert.Schedules) -> None:
-    work = functools.partial(fastfert.fit, schedules, age_rule="midpoint")
+    work = functools.partial(fastfert.fit, schedules, age_rule="midpoint", backend="jax")
     fit = benchmark.pedantic(work, rounds=5, warmup_rounds=1)
     seconds, rates, ages = benchmark.stats["min"], schedules.rates[:LOOPED], midpoints(schedules)
     looped, theirs = timed(
@@ -36,13 +36,13 @@ def test_fit(benchmark: Any, schedules: fastfert.Schedules) -> None:
     plan = make_plan("skew_logistic", schedules.grid, age_rule="midpoint")
     block = schedules[:100_000]
     data = observe(plan, block.rates, None, None)[0]
-    solving = timed(lambda: solve(plan, data, None, find_devices(None)[0]), 5)[0]
-    whole = timed(lambda: fastfert.fit(block, age_rule="midpoint", threads=1), 5)[0]
+    solving = timed(lambda: solve(plan, data, None, backends_for("jax")[0]), 5)[0]
+    whole = timed(lambda: fastfert.fit(block, age_rule="midpoint", threads=1, backend="jax"), 5)[0]
     benchmark.extra_info.update(
         fits_per_s=len(schedules) / seconds,
         times_scipy=looped / len(rates) / (seconds / len(schedules)),
         as_good_as_scipy=as_good,
         share_not_solving=1 - solving / whole,
-        mean_over_midpoint=timed(lambda: fastfert.fit(schedules), 5)[0] / seconds,
+        mean_over_midpoint=timed(lambda: fastfert.fit(schedules, backend="jax"), 5)[0] / seconds,
     )
     assert as_good > 0.99

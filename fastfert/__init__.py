@@ -3,52 +3,53 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .backends import forks as _forks  # noqa: F401  (it must see every fork)
 from .errors import InputError
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .comparison import Comparison, compare
-    from .examples import example, example_path
-    from .fit_result import Fit
-    from .fitting import fit
-    from .io.atomic import atomic_file
-    from .io.scanning import read, scan
-    from .io.writing import table_writer
-    from .loading import is_saved_fit, load
+    from .analyses.bootstrap import Bootstrap, bootstrap
+    from .analyses.compare import Comparison, compare
+    from .analyses.fit import fit
+    from .analyses.fit_result import Fit
+    from .analyses.load import is_saved_fit, load, load_batches
+    from .analyses.results import Result
+    from .analyses.simulate import Simulation, simulate, simulate_batches
     from .models.catalogue import catalogue, find_model
     from .models.custom import curve
     from .models.definition import Model, Parameter
     from .plots.figures import plot
     from .plots.report import Report, report
-    from .resampling import Bootstrap, bootstrap
-    from .results import Result
-    from .schedules import Schedules
-    from .simulation import Simulation, simulate, simulate_batches
+    from .reading.examples import example, example_path
+    from .reading.scanning import read, scan
+    from .schedules.collection import Schedules
+    from .writing.atomic import atomic_file, check_outputs
+    from .writing.tables import table_writer
 
-# Imported at first use, since JAX alone takes most of a second.
+# Imported at first use, so that a run loads only what it needs.
 _MODULES = {
-    "comparison": ("Comparison", "compare"),
-    "examples": ("example", "example_path"),
-    "fit_result": ("Fit",),
-    "fitting": ("fit",),
-    "io.atomic": ("atomic_file",),
-    "io.scanning": ("read", "scan"),
-    "io.writing": ("table_writer",),
-    "loading": ("is_saved_fit", "load"),
+    "analyses.compare": ("Comparison", "compare"),
+    "reading.examples": ("example", "example_path"),
+    "analyses.fit_result": ("Fit",),
+    "analyses.fit": ("fit",),
+    "writing.atomic": ("atomic_file", "check_outputs"),
+    "reading.scanning": ("read", "scan"),
+    "writing.tables": ("table_writer",),
+    "analyses.load": ("is_saved_fit", "load", "load_batches"),
     "models.catalogue": ("catalogue", "find_model"),
     "models.custom": ("curve",),
     "models.definition": ("Model", "Parameter"),
     "plots.figures": ("plot",),
     "plots.report": ("Report", "report"),
-    "resampling": ("Bootstrap", "bootstrap"),
-    "results": ("Result",),
-    "schedules": ("Schedules",),
-    "simulation": ("Simulation", "simulate", "simulate_batches"),
+    "analyses.bootstrap": ("Bootstrap", "bootstrap"),
+    "analyses.results": ("Result",),
+    "schedules.collection": ("Schedules",),
+    "analyses.simulate": ("Simulation", "simulate", "simulate_batches"),
 }
 __all__ = [
     "Bootstrap", "Comparison", "Fit", "InputError", "Model", "Parameter", "Report", "Result", "Schedules",
-    "Simulation", "__version__", "atomic_file", "bootstrap", "catalogue", "compare", "curve", "example",
-    "example_path", "find_model", "fit", "is_saved_fit", "load", "plot", "read", "report", "scan", "simulate",
+    "Simulation", "__version__", "atomic_file", "bootstrap", "catalogue", "check_outputs", "compare", "curve", "example",
+    "example_path", "find_model", "fit", "is_saved_fit", "load", "load_batches", "plot", "read", "report", "scan", "simulate",
     "simulate_batches", "table_writer",
 ]  # fmt: skip
 

@@ -1,36 +1,68 @@
 """Imports point one way, as docs/architecture.md lays out."""
 
 import ast
+import re
 from pathlib import Path
 
+import pytest
+
 PACKAGE = Path(__file__).parent.parent / "fastfert"
-LAYERS = [
-    "schedules ages arrays reading statuses display errors version",
-    "compute",
-    "models solver io",
-    "engine",
-    "fitting comparison resampling simulation loading examples fit_result results jobs",
-    "plots",
-    "cli",
-    "__init__ __main__",
-]
-HEIGHT = {part: height for height, layer in enumerate(LAYERS) for part in layer.split()}
+BASICS = {"bundled", "errors", "display", "version"}
+MAY_IMPORT = {
+    "schedules": "",
+    "backends": "",
+    "solver": "backends",
+    "models": "backends",
+    "reading": "schedules",
+    "writing": "schedules",
+    "engine": "schedules backends solver models",
+    "analyses": "schedules backends models engine reading writing",
+    "plots": "schedules models analyses writing",
+    "cli": "schedules models",
+}
+STAGES = ["formats", "tables", "roles", "assembly"]
 
 
 def imports():
+    """Pairs of a module and what it imports, as dotted names without the package's own."""
     for file in PACKAGE.rglob("*.py"):
         place = file.relative_to(PACKAGE).with_suffix("").parts
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(place):
-                for target in [node.module] if node.module else [alias.name for alias in node.names]:
-                    yield place[0], target.split(".")[0]
+            if isinstance(node, ast.Import):
+                yield from ((".".join(place), f"/{alias.name}") for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                base = [*place[: -node.level], *filter(None, [node.module])] if node.level else [f"/{node.module}"]
+                yield from ((".".join(place), ".".join([*base, alias.name])) for alias in node.names)
 
 
-def test_no_part_imports_from_above():
-    assert {(part, target) for part, target in imports() if HEIGHT[target] > HEIGHT[part]} == set()
+IMPORTS = list(imports())
 
 
-def test_models_solver_and_files_know_nothing_of_each_other():
-    apart = set(LAYERS[2].split())
-    assert {pair for pair in imports() if set(pair) <= apart} == set()
-    assert ("io", "compute") not in set(imports())
+def importers(target):
+    return {module for module, imported in IMPORTS if re.match(rf"{target}\b", imported)}
+
+
+def test_every_part_has_its_place():
+    assert {path.stem for path in PACKAGE.iterdir() if path.suffix != ".typed" and path.stem[0] != "_"} - {"data"} == {*MAY_IMPORT, *BASICS}
+    assert {path.name for path in Path(__file__).parent.iterdir()} >= set(MAY_IMPORT)
+
+
+@pytest.mark.parametrize("part", MAY_IMPORT)
+def test_a_part_imports_only_from_those_below(part):
+    used = {target.split(".")[0] for module, target in IMPORTS if module.startswith(f"{part}.") and target[0] != "/"}
+    assert used <= {part, *MAY_IMPORT[part].split(), *BASICS}
+
+
+def test_only_its_back_end_knows_jax():
+    assert {module.rpartition(".")[0] for module in importers("/jax") | importers("/jaxlib")} == {"backends.jax"}
+    outside = {module for module in importers(r"backends\.jax") if not module.startswith("backends.")}
+    assert outside == {"engine.own_models"}  # which takes in the curves that users write in JAX
+
+
+def test_only_the_command_knows_the_terminal():
+    assert {module.split(".")[0] for module in importers("/typer") | importers("/rich")} == {"cli"}
+
+
+def test_no_stage_of_reading_imports_a_later_one():
+    for number, stage in enumerate(STAGES):
+        assert not {m for m in importers(rf"reading\.{stage}") for earlier in STAGES[:number] if f".{earlier}." in m}

@@ -3,12 +3,17 @@
 import contextlib
 import functools
 import inspect
+import logging
+import sys
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from ..errors import InputError
+import fastfert
+
+from ..errors import InputError, notices
 
 Options = dict[str, Any]
 
@@ -36,10 +41,14 @@ READING = _group(
     ("rate", str, "COLUMN", "The column of rates, or the prefix of such columns."),
     ("births", str, "COLUMN", "The column of births."),
     ("exposure", str, "COLUMN|FILE|N", "Woman-years: a column, a second file, or one number for every age."),
+    ("se", str, "COLUMN", "The rates' standard errors, which stand in for counts."),
     ("weight", str, "COLUMN", "A column of weights."),
     ("per", str, "1|1000|shares", "The units of the rates."),
     ("age-width", float, "YEARS", "The width of the groups behind bare ages."),
-    ("sheet", str, "NAME", "The sheet of a workbook, or the file in a zip."),
+    ("open-ages", str, "FIRST:LAST", "How far open groups such as 40+ reach. Default: 15:49."),
+    ("sheet", list[str], "NAME|all", "A sheet, a file in a zip, or an R data frame. Repeatable."),
+    ("header-rows", str, "N|FIRST:LAST", "The rows of the header, counted from 1; 0 for none."),
+    ("cells", str, "A5:H40", "The cells that hold the table, with its header."),
     ("prefer", str, "single|groups", "Which ages to use where both are given. Default: single."),
     ("decimal", str, ".|,", "The decimal mark."),
     ("encoding", str, "NAME", "The text encoding, such as cp1251."),
@@ -56,13 +65,23 @@ FITTING = _group(
     ("search", str, "EFFORT", "none, fast, normal (default) or thorough."),
     ("knots", str, "N|AGE,AGE,...", "Interior knots of cubic_spline. End a single age with a comma."),
     ("design-effect", float, "D", "Multiplies the variance of survey counts."),
-) + _group(
+)
+RUNNING = _group(
     "Where to run",
+    (
+        "backend",
+        str,
+        "auto|numpy|jax",
+        "numpy starts at once; jax compiles, for bulk work. Default: by the data.",
+    ),
     ("device", str, "cpu|gpu|gpu:N", "Default: whatever JAX has."),
     ("threads", int, "N", "Default: one per core."),
     ("scheduler", str, "ADDRESS", "Run on a Dask cluster."),
     ("chunk-size", int, "N", "Schedules per unit of work."),
 )
+FITTING += RUNNING
+INPUTS = ("source", "data", "exposure", "standard")
+_typed: list[str] = []  # the flags on the command line, in their long form
 
 
 def with_options(**groups: list[inspect.Parameter]) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -70,19 +89,61 @@ def with_options(**groups: list[inspect.Parameter]) -> Callable[[Callable[..., N
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
-        def wrapper(**given: Any) -> None:
+        def wrapper(context: typer.Context, **given: Any) -> None:
+            _note_flags(context)
+            _guard_files(given)
             for name, group in groups.items():
                 values = {parameter.name: given.pop(parameter.name) for parameter in group}
                 given[name] = {key: value for key, value in values.items() if value not in (None, [])}
             command(**given)
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
-        parameters = own + [parameter for group in groups.values() for parameter in group]
+        first = inspect.Parameter(
+            "context", inspect.Parameter.POSITIONAL_OR_KEYWORD, annotation=typer.Context
+        )
+        parameters = [first, *own] + [parameter for group in groups.values() for parameter in group]
         wrapper.__dict__["__signature__"] = inspect.Signature(parameters)
         wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return wrapper
 
     return decorate
+
+
+def _guard_files(given: Options) -> None:
+    """Every command passes here, so that none can write over what it reads."""
+    outputs: list[Any] = [value for value in given.values() if isinstance(value, Path)]
+    inputs = [given[name] for name in INPUTS if given.get(name)]
+    fastfert.check_outputs(outputs + [sys.stdout] * (given.get("output") is None), inputs)
+
+
+def _note_flags(context: typer.Context) -> None:
+    """Record which options were typed, and say so where a repeat overrides an earlier value."""
+    values, _, order = context.command.make_parser(context).parse_args(_arguments_after(context.info_name))
+    _typed[:] = [parameter.opts[0] for parameter in order]
+    for parameter in dict.fromkeys(order):
+        if order.count(parameter) > 1 and not parameter.multiple and not getattr(parameter, "is_flag", False):
+            words = _arguments_after(context.info_name)
+            earlier = [value for flag, value in zip(words, words[1:]) if flag in parameter.opts][:-1]
+            remedy = " To rank several models, use fastfert compare." * (parameter.name == "model")
+            notices.warning(
+                f"{parameter.opts[0]} takes one value, so {values[str(parameter.name)]} is used and "
+                f"{', '.join(earlier) or 'the earlier one'} has no effect.{remedy}"
+            )
+
+
+def _arguments_after(command: str | None) -> list[str]:
+    return sys.argv[sys.argv.index(command, 1) + 1 :] if command in sys.argv[1:] else []
+
+
+def flags(group: list[inspect.Parameter]) -> list[str]:
+    return ["--" + parameter.name.replace("_", "-") for parameter in group]
+
+
+def no_effect(candidates: list[str], when: str) -> None:
+    """A note for each of these options that was typed."""
+    for flag in candidates:
+        if flag in _typed:
+            notices.warning(f"{flag} has no effect {when}.")
 
 
 def numbers(
@@ -111,6 +172,7 @@ def named_numbers(texts: list[str] | None, flag: str) -> dict[str, float]:
 def age_grid(text: str | None, width: float | None = None) -> Options:
     """15:49 is single years, 15:49:5 five-year groups, and 15,20,30 lists the starts."""
     if text is None:
+        no_effect(["--width"], "without --ages")
         return {}
     if "," in text:
         return {"ages": numbers(text, "--ages", "15,20,25")} | ({} if width is None else {"widths": width})
@@ -140,6 +202,7 @@ def fit_keywords(given: Options) -> Iterator[Options]:
     with contextlib.ExitStack() as stack:
         if address := options.pop("scheduler", None):
             options["client"] = stack.enter_context(_connect(address))
+            no_effect(["--threads"], "on a cluster, whose workers set their own")
         yield options
 
 
@@ -148,6 +211,7 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask. Install fastfert with its dask extra.") from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)  # it would log our errors with tracebacks
     try:
         return Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -4,7 +4,7 @@ import contextlib
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -24,42 +24,62 @@ class Run:
     """One command's input, outputs and tally. Outputs are opened first, so that a bad path fails at once."""
 
     def __init__(
-        self, stack: contextlib.ExitStack, source: str | None, output: Path | None, reading: Options
+        self,
+        stack: contextlib.ExitStack,
+        source: str,
+        output: Path | None,
+        reading: Options,
+        rows_each: int | None,
     ) -> None:
-        self.source, self.reading, self.counts = source, reading, Counter[str]()
+        self.source, self.reading = source, reading
+        self.statuses, self.warnings = Counter[str](), Counter[str]()
         self.preview: list[list[str]] = []
         self.rows = self.keys = 0
-        self._stack, self._outputs = stack, set[Path]()
-        self._write = None if output is None and sys.stdout.isatty() else self.writer(output)
+        self._stack, self._outputs = stack, list[tuple[Any, int | None]]()
+        self._write = None if output is None and sys.stdout.isatty() else self.writer(output, rows_each)
         # Writing one batch overlaps with fitting the next.
         self._writer = stack.enter_context(ThreadPoolExecutor(1))
         self._writing: Future[None] | None = None
 
-    def writer(self, output: Path | None) -> Any:
-        if output is not None:
-            if output.resolve() in self._outputs:
-                raise fastfert.InputError(f"{output} is named for two outputs. Give each its own file.")
-            self._outputs.add(output.resolve())
-        inputs = [name for name in (self.source, self.reading.get("exposure")) if name]
-        return self._stack.enter_context(fastfert.table_writer(output or sys.stdout.buffer, inputs))
+    def writer(self, output: Path | None, rows_each: int | None) -> Any:
+        """An output of so many rows a schedule; None means one for each of the data's ages."""
+        write = self._stack.enter_context(fastfert.table_writer(output or sys.stdout.buffer))
+        self._outputs.append((write, rows_each))
+        return write
 
-    def batches(self, fitting: Options, size: int = BATCH, passes: int = 1) -> Iterator[tuple[Any, Options]]:
-        """Schedules, with the keywords to fit them."""
+    def expect(self, schedules: int, ages: int) -> None:
+        for write, rows_each in self._outputs:
+            write.expect(schedules * (rows_each or ages))
+
+    def batches(
+        self, size: int = BATCH, passes: int = 1
+    ) -> Generator[tuple[Any, Callable[[int], None]], None, None]:
+        """Schedules, each with the function that shows progress."""
         with (
-            fit_keywords(fitting) as options,
             fastfert.scan(self.source, **self.reading) as scan,
             terminal.progress(scan.reading.schedules * passes) as advance,
         ):
+            self.expect(scan.reading.schedules, len(scan.grid))
             for batch in scan:
                 parts = -(-len(batch) // size)
                 for part in range(parts):
-                    rows = slice(len(batch) * part // parts, len(batch) * (part + 1) // parts)
-                    yield batch[rows], options | {"progress": advance}
+                    yield batch[len(batch) * part // parts : len(batch) * (part + 1) // parts], advance
+
+    def results(
+        self, verb: Callable[..., Any], fitting: Options, size: int = BATCH, passes: int = 1, **settings: Any
+    ) -> Iterator[Any]:
+        """`verb` on each batch, all on the back end that it chooses for the first."""
+        with fit_keywords(fitting) as options, contextlib.closing(self.batches(size, passes)) as batches:
+            for batch, advance in batches:
+                result = verb(batch, progress=advance, total=batch.reading.schedules, **settings, **options)
+                options["backend"] = result.options["backend"]
+                yield result
 
     def emit(self, result: Any, counted: Any = None) -> None:
-        """Output a result, and count the statuses of `counted`."""
+        """Output a result, and count the statuses and warnings of `counted`."""
         if counted is not None:
-            self.counts.update(counted.status_counts())
+            self.statuses.update(counted.status_counts())
+            self.warnings.update(counted.warning_counts())
         if self._write is not None:
             self.flush()
             self._writing = self._writer.submit(self._write, result.to_arrow())
@@ -74,19 +94,26 @@ class Run:
 
 @contextlib.contextmanager
 def running(
-    source: str, output: Path | None, reading: Options, strict: bool, noun: str = "schedules"
+    source: str,
+    output: Path | None,
+    reading: Options,
+    strict: bool,
+    noun: str = "schedules",
+    rows_each: int | None = 1,
 ) -> Iterator[Run]:
     began = time.monotonic()
     with contextlib.ExitStack() as stack:
-        run = Run(stack, source, output, reading)
+        run = Run(stack, source, output, reading, rows_each)
         yield run
         run.flush()
     if run.preview:
         terminal.show_table(run.preview, run.rows, run.keys)
-    finish(run.counts, noun, began, strict)
+    finish(run.statuses, run.warnings, noun, began, strict)
 
 
-def finish(counts: Mapping[str, int], noun: str, began: float, strict: bool) -> None:
-    terminal.show_summary(counts, noun, began)
+def finish(
+    counts: Mapping[str, int], warnings: Mapping[str, int], noun: str, began: float, strict: bool
+) -> None:
+    terminal.show_summary(counts, warnings, noun, began)
     if strict and sum(counts.values()) > counts.get("converged", 0):
         raise typer.Exit(1)

@@ -8,13 +8,14 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 
 from ..display import plain_table, printable
-from ..statuses import ADVICE
+from ..schedules.advice import STATUS_ADVICE, WARNING_ADVICE
 
 QUIET_SECONDS = 2.0  # before progress shows
 
 
 def say(text: str) -> None:
-    print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
+    with contextlib.suppress(OSError):  # with nobody left to read it, the work still counts
+        print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
 
 
 class _Notices(logging.Handler):
@@ -25,7 +26,7 @@ class _Notices(logging.Handler):
         self.said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (text := record.getMessage()) not in self.said:
+        if (text := record.getMessage()) not in self.said and not hasattr(record, "in_summary"):
             self.said.add(text)
             say(("Note: " if record.levelno > logging.INFO else "") + printable(text))
 
@@ -82,10 +83,15 @@ def show_table(rows: list[list[str]], total: int, keys: int) -> None:
     say(f"Use -o FILE for {more}every column.")
 
 
-def show_summary(counts: Mapping[str, int], noun: str, began: float) -> None:
-    found = [status for status in ADVICE if counts.get(status)]
+def show_summary(counts: Mapping[str, int], warnings: Mapping[str, int], noun: str, began: float) -> None:
+    found = [status for status in STATUS_ADVICE if counts.get(status)]
     listed = ", ".join(f"{counts[status]:,} {status}" for status in found)
     say(f"{sum(counts.values()):,} {noun} in {time.monotonic() - began:.1f} s: {listed}.")
     for status in found:
         if status != "converged":
-            say(f"  {status}: {ADVICE[status]}")
+            say(f"  {status}: {STATUS_ADVICE[status]}")
+    if warnings:
+        say("Warnings, in the column of that name:")
+    for code, advice in WARNING_ADVICE.items():
+        if warnings.get(code):
+            say(f"  {warnings[code]:,} {code}: {advice}")

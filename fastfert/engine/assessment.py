@@ -1,19 +1,21 @@
 """How well each fit matches its data, and the covariance of its parameters."""
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from ..compute import kernel
-from ..compute.fusion import fold_rows, together
+from ..backends import Backend, ops
+from ..backends.ops import Array
 from ..models.definition import LinearModel, Model
 from ..solver import cholesky
+from .age_rules import Rule
 from .evaluation import over_intervals
 from .losses import LEAST_RATE, masked, scaled, unit_deviance
 from .observations import Observations
 from .plan import Plan
+from .predictions import refined_values, rule_of
+from .sparse_counts import plausible_rates
 
 RIDGE = 1e-13
 MOST_INFLATION = 1e10  # of a variance by the other parameters, beyond which it counts as unidentified
@@ -26,12 +28,34 @@ class Assessment(NamedTuple):
     covariance: np.ndarray  # (lower triangle, schedules), in the solver's parameters
 
 
-def assess(plan: Plan, data: Observations, points: np.ndarray, device: Any) -> Assessment:
-    nodes = plan.nodes
-    shared = (nodes, np.array(plan.lower), np.array(plan.upper), np.array(plan.design_effect))
-    height = len(plan.grid) if isinstance(plan.model, LinearModel) else nodes.ages.size
-    rows = kernel.run(_assess, (plan.model, plan.loss), shared, [points, *data], rows=height, device=device)
-    sums, errors, covariance = np.split(rows, [len(SUMS), len(SUMS) + len(plan.lower)])
+class _Settings(NamedTuple):
+    rule: Rule
+    lower: Array
+    upper: Array
+    design_effect: Array
+
+
+def assess(plan: Plan, data: Observations, points: np.ndarray, backend: Backend) -> Assessment:
+    variances = None
+    if data.exposure is not None and plan.loss != "poisson":
+        variances = (
+            plausible_rates(plan.grid, data.target, data.exposure / plan.design_effect) / data.exposure
+        )
+
+    def run(fineness: int, rows: slice | np.ndarray) -> np.ndarray:
+        rule = rule_of(plan, fineness)
+        settings = _Settings(rule, np.array(plan.lower), np.array(plan.upper), np.array(plan.design_effect))
+        lanes = [None if array is None else array[rows] for array in (points, *data, variances)]
+        return backend.run(_assess, (plan.model, plan.loss), settings, lanes, rows=rule.height)
+
+    if rule_of(plan).approximate:
+        fineness = refined_values(plan, points)[1]
+        table = run(1, slice(None))
+        for finer in np.unique(fineness[fineness > 1]):
+            table[:, fineness == finer] = run(int(finer), fineness == finer)
+    else:
+        table = run(0, slice(None))
+    sums, errors, covariance = np.split(table, [len(SUMS), len(SUMS) + len(plan.lower)])
     return Assessment(dict(zip(SUMS, sums)), errors, covariance)
 
 
@@ -42,85 +66,104 @@ def full_matrices(triangles: np.ndarray, size: int) -> np.ndarray:
     return triangles.T[:, np.maximum(places, places.T)]
 
 
+@ops.stage
 def _assess(
     model: Model,
     loss: str,
-    shared: Any,
+    settings: _Settings,
     points: Array,
     target: Array,
     weights: Array | None,
     exposure: Array | None,
+    variances: Array | None,
 ) -> list[Array]:
-    nodes, lower, upper, design_effect = shared
-    point, size = list(points), len(points)
-    observed, weight = masked(target, weights)
-    fitted, *jacobian = over_intervals(model, nodes, point)
-    if loss == "poisson":
-        root = jnp.sqrt(masked(target, weights, exposure)[1] / jnp.maximum(fitted, LEAST_RATE))
+    point, (observed, weight) = list(points), masked(target, weights)
+    years = masked(target, weights, exposure)[1] if loss == "poisson" else None
+    fitted, *columns = _linearised(weight, years, *over_intervals(model, settings.rule, point))
+    sums, count, information = _residual_sums(observed, weight, fitted, columns)
+    sse = sums[0]
+
+    held = [
+        (value <= low) | (value >= high) for value, low, high in zip(point, settings.lower, settings.upper)
+    ]
+    inverse = _inverse(_factor(information, held))
+    if exposure is None:
+        spare = count - ops.count(settings.lower < settings.upper)
+        variance = ops.where(spare > 0, sse / spare, math.nan)
+        covariance = [entry * variance for row in inverse for entry in row]
     else:
-        root = weight if weights is None else jnp.sqrt(weight)
-    fitted = jnp.where(weight > 0, fitted, 0.0)
-    observed, weight, fitted, *columns = together(
-        [observed, weight, fitted, *(scaled(root, c) for c in jacobian)]
-    )
+        noise = weight if variances is None else scaled(weight, [variances])[0]
+        covariance = _sandwich(inverse, columns, settings.design_effect * noise)
+    errors = _errors(model, cholesky.triangle(covariance, len(point)), inverse, information, settings)
+    likelihood = [0 * sse] * 3 if years is None else _poisson_sums(observed, years, fitted)
+    return [*sums, *likelihood, *errors, *covariance]
+
+
+@ops.stage
+def _linearised(weight: Array, years: Array | None, fitted: Array, *jacobian: Array) -> list[Array]:
+    """The fitted values, and the derivatives scaled as the loss weighs each age."""
+    root = ops.sqrt(weight if years is None else years / ops.maximum(fitted, LEAST_RATE))
+    return [ops.where(weight > 0, fitted, 0.0), *scaled(root, list(jacobian))]
+
+
+def _residual_sums(
+    observed: Array, weight: Array, fitted: Array, columns: list[Array]
+) -> tuple[list[Array], Array, cholesky.Triangle]:
+    """The first four of `SUMS`, the number of ages, and the information matrix."""
 
     def terms(y: Array, w: Array, f: Array, *columns: Array) -> list[Array]:
         counted = [(w > 0) * 1.0, (f < 0) * 1.0]
-        return [w * (f - y) ** 2, jnp.abs(f - y), y, w, w * y, *counted, *cholesky.products(columns)]
+        return [w * (f - y) ** 2, abs(f - y), y, w, w * y, *counted, *cholesky.products(columns)]
 
-    sse, absolute, total, mass, moment, count, negatives, *gram = fold_rows(
+    sse, absolute, total, mass, moment, count, negatives, *gram = ops.fold_rows(
         terms, [observed, weight, fitted, *columns]
     )
-    (sst,) = fold_rows(lambda y, w: [w * (y - moment / mass) ** 2], [observed, weight])
-    sst = jnp.where(sst > 1e-28 * moment * moment / mass, sst, jnp.nan)
-    likelihood = [0 * sse] * 3
-    if loss == "poisson":
-        likelihood = _poisson_sums(observed, masked(target, weights, exposure)[1], fitted)
+    (sst,) = ops.fold_rows(lambda y, w: [w * (y - moment / mass) ** 2], [observed, weight])
+    sst = ops.where(sst > 1e-28 * moment * moment / mass, sst, math.nan)
+    return [sse, sst, absolute / total, negatives], count, cholesky.triangle(gram, len(columns))
 
-    information = cholesky.triangle(gram, size)
-    held = [(point[i] <= lower[i]) | (point[i] >= upper[i]) for i in range(size)]
-    inverse = _inverse(information, held)
-    if exposure is None:
-        spare = count - (lower < upper).sum()
-        variance = jnp.where(spare > 0, sse / spare, jnp.nan)
-        covariance = [entry * variance for row in inverse for entry in row]
-    else:
-        # The sandwich, as a sum of each age's squared influence, which survives ill-conditioning.
-        noise = weight if loss == "poisson" else scaled(weight, observed / exposure)
-        spread = jnp.sqrt(design_effect * noise)
-        influence = [
-            spread * sum(inverse[max(i, j)][min(i, j)] * columns[j] for j in range(size)) for i in range(size)
-        ]
-        covariance = fold_rows(lambda *row: cholesky.products(row), together(influence))
 
-    matrix = cholesky.triangle(covariance, size)
+@ops.stage
+def _factor(information: cholesky.Triangle, held: list[Array]) -> cholesky.Factor:
+    return cholesky.factorise(information, [RIDGE * row[-1] for row in information], held)
+
+
+@ops.stage
+def _inverse(factor: cholesky.Factor) -> cholesky.Triangle:
+    size, zero = len(factor.lower), ops.zeros_like(factor.lower[0][0])
+    return [cholesky.solve(factor, [zero + (i == j) for j in range(size)])[: i + 1] for i in range(size)]
+
+
+def _sandwich(inverse: cholesky.Triangle, columns: list[Array], noise: Array) -> list[Array]:
+    """As a sum of each age's squared influence, which survives ill-conditioning."""
+    spread = ops.sqrt(noise)
+    influence = [spread * cholesky.dot(cholesky.full_row(inverse, i), columns) for i in range(len(columns))]
+    return ops.fold_rows(lambda *row: cholesky.products(row), influence)
+
+
+def _errors(
+    model: Model,
+    covariance: cholesky.Triangle,
+    inverse: cholesky.Triangle,
+    information: cholesky.Triangle,
+    settings: _Settings,
+) -> list[Array]:
     if isinstance(model, LinearModel):
-        errors = [jnp.sqrt(cholesky.quadratic_form(matrix, list(row))) for row in model.reporting]
-    else:
-        errors = []
-        for i in range(size):
-            error, inflation = jnp.sqrt(matrix[i][i]), inverse[i][i] * information[i][i]
-            known = (
-                (inflation > 0) & (inflation < MOST_INFLATION) & (error > 0) & (error < upper[i] - lower[i])
-            )
-            errors.append(jnp.where(known, error, jnp.nan))
-    return together([sse, sst, absolute / total, negatives, *likelihood, *errors, *covariance])
-
-
-def _inverse(information: cholesky.Triangle, held: list[Array]) -> cholesky.Triangle:
-    size, zero = len(information), jnp.zeros_like(information[0][0])
-    factor = together(cholesky.factorise(information, [RIDGE * row[-1] for row in information], held))
-    return together(
-        [cholesky.solve(factor, [zero + (i == j) for j in range(size)])[: i + 1] for i in range(size)]
-    )
+        return [ops.sqrt(cholesky.quadratic_form(covariance, list(row))) for row in model.reporting]
+    errors = []
+    for i, room in enumerate(settings.upper - settings.lower):
+        error, inflation = ops.sqrt(covariance[i][i]), inverse[i][i] * information[i][i]
+        known = (inflation > 0) & (inflation < MOST_INFLATION) & (error > 0) & (error < room)
+        errors.append(ops.where(known, error, math.nan))
+    return errors
 
 
 def _poisson_sums(observed: Array, exposure: Array, fitted: Array) -> list[Array]:
     """Deviance, Pearson's statistic, and the number of ages with births that the curve rules out."""
-    floored = jnp.maximum(fitted, LEAST_RATE)
+    floored = ops.maximum(fitted, LEAST_RATE)
     terms = [
         exposure * unit_deviance(observed, floored),
         exposure * (observed - floored) ** 2 / floored,
         ((fitted <= LEAST_RATE) & (observed > 0)) * 1.0,
     ]
-    return fold_rows(lambda *row: row, together(terms))
+    return ops.fold_rows(lambda *row: row, terms)

@@ -1,112 +1,101 @@
-"""A model's values and derivatives: traced inside kernels, or as NumPy arrays at any ages."""
+"""A model's values and derivatives inside a kernel, on either back end."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+import math
+import operator
+from collections.abc import Sequence
+from functools import partial
 
-import jax.numpy as jnp
-import numpy as np
-from jax import Array
-
-from ..ages import AgeGrid, Nodes
-from ..compute import kernel
-from ..compute.fusion import together
-from ..models import special
-from ..models.definition import LinearModel, Model
-
-AGES_PER_CALL = 48
+from ..backends import dual, ops
+from ..backends.ops import Array
+from ..backends.trees import map_leaves
+from ..models.definition import Model
+from ..solver.cholesky import dot
+from .age_rules import Differences, Nodes, Rule, Spans
 
 
-def with_jacobian(
-    model: Model, ages: Array, point: Sequence[Array], function: Callable[..., Array] | None = None
-) -> list[Array]:
-    """The curve at `ages` (k, 1) or (k, lanes), then its derivative by each parameter."""
-    curve = function or model.function
-    shape = np.broadcast_shapes(ages.shape, point[0].shape)
-    columns = [
-        special.slope(lambda value, i=i: curve(ages, *point[:i], value, *point[i + 1 :]), point[i])
-        for i in range(len(point))
-    ]
+def at_ages(model: Model, ages: Array, point: Sequence[Array], slopes: bool) -> list[Array]:
+    """The curve at `ages` (k, 1) or (k, lanes); with `slopes`, then its derivative by each parameter."""
+    value = model.function(ages, *(dual.variables(point) if slopes else point))
+    return _columns(model, value, len(ages), point, slopes)
+
+
+def over_intervals(model: Model, rule: Rule, point: Sequence[Array], slopes: bool = True) -> list[Array]:
+    """`at_ages` for the intervals of a rule."""
+    if rule.basis is not None:
+        columns = [column[:, None] for column in rule.basis]
+        value = dot(columns, point)
+        return [value, *(ops.broadcast_to(column, value.shape) for column in columns if slopes)]
+    if rule.differences is None:
+        assert rule.nodes is not None
+        return _by_nodes(model, rule.nodes, rule.spans, point, slopes)
+    means = _by_differences(model, rule.differences, point, slopes)
+    if rule.nodes is None:
+        return means
+    differenced = rule.differences.per_year[:, None] > 0
+    return map_leaves(
+        partial(ops.where, differenced), means, _by_nodes(model, rule.nodes, None, point, slopes)
+    )
+
+
+def support(model: Model, point: Sequence[Array]) -> tuple[Array, Array]:
+    """The ages at which the curve starts and ends."""
+    ends = {edge.inward: point[model.names.index(edge.age)] for edge in model.edges}
+    return ends.get(1, -math.inf), ends.get(-1, math.inf)
+
+
+def _columns(model: Model, value: Array, rows: int, point: Sequence[Array], slopes: bool) -> list[Array]:
+    first, *jacobian = dual.parts(value, len(point) * slopes)
     if not model.built_in:
         # A masked `where` around a log or a root gives NaN derivatives where the curve is simply zero.
-        columns = [jnp.where(jnp.isfinite(column), column, 0.0) for column in columns]
-    return [jnp.broadcast_to(array, shape) for array in (curve(ages, *point), *columns)]
+        jacobian = [ops.where(ops.isfinite(column), column, 0.0) for column in jacobian]
+    return [ops.broadcast_to(column, (rows, len(point[0]))) for column in (first, *jacobian)]
 
 
-def basis(model: Model, ages: Array) -> list[Array]:
-    """A linear model's derivatives at `ages` (k, 1)."""
-    return together(with_jacobian(model, ages, [jnp.zeros(1)] * len(model.parameters))[1:])
+def _by_nodes(
+    model: Model, nodes: Nodes, spans: Spans | None, point: Sequence[Array], slopes: bool
+) -> list[Array]:
+    if len(nodes.ages) == 1:
+        return at_ages(model, nodes.ages[0, 0][:, None], point, slopes)
+    one_set = partial(_weighted_sum, model, spans, point, slopes)
+    return ops.fold_sets(one_set, partial(map_leaves, operator.add), (nodes.ages, nodes.weights), nodes.used)
 
 
-def over_intervals(model: Model, nodes: Nodes, point: Sequence[Array]) -> list[Array]:
-    """`with_jacobian` for each age interval, under the age rule that `nodes` express."""
-    if isinstance(model, LinearModel):
-        columns = interval_basis(model, nodes)
-        return list(jnp.broadcast_arrays(combined(columns, point), *columns))
-    return _over_intervals(model, nodes, point)
+def _weighted_sum(
+    model: Model, spans: Spans | None, point: Sequence[Array], slopes: bool, ages: Array, weights: Array
+) -> list[Array]:
+    """From ages and weights (nodes, intervals)."""
+    parameters = dual.variables(point) if slopes else list(point)
+    ages, weights = ages[:, :, None], weights[:, :, None]
+    if spans is not None:
+        first, share = _within_support(model, spans, parameters)
+        ages = first + (ages - spans.starts[:, None]) * share
+    shape = (*weights.shape[:2], len(point[0]))
+    values = dual.parts(model.function(ages, *parameters), len(point) * slopes)
+    columns = [ops.broadcast_to(column, shape) for column in values]
+    total = dual.from_parts(ops.weigh_rows(weights, columns))
+    return _columns(model, total if spans is None else total * share, shape[1], point, slopes)
 
 
-def interval_basis(model: Model, nodes: Nodes) -> list[Array]:
-    """A linear model's derivatives for each interval, which are the same in every lane."""
-    return together(_over_intervals(model, nodes, [jnp.zeros(1)] * len(model.parameters))[1:])
+def _within_support(model: Model, spans: Spans, parameters: Sequence[Array]) -> tuple[Array, Array]:
+    """Where the curve's part of each interval begins, and its share of the interval."""
+    starts, ends, slack = (column[:, None] for column in spans)
+    start, end = support(model, parameters)
+    first, last = dual.clip(start, starts, starts + slack), dual.clip(end, ends - slack, ends)
+    return first, (last - first) * (1 / ops.maximum(ends - starts, 1e-300))
 
 
-def combined(columns: Sequence[Array], point: Sequence[Array]) -> Array:
-    return sum((column * value for column, value in zip(columns[1:], point[1:])), columns[0] * point[0])
-
-
-def _over_intervals(model: Model, nodes: Nodes, point: Sequence[Array]) -> list[Array]:
-    per_interval, count = nodes.ages.shape
-    arrays = with_jacobian(model, nodes.ages.reshape(-1, 1), point, model.cumulative)
-    if per_interval == 1:
-        return arrays
-    weights = [nodes.weights[q][:, None] for q in range(per_interval)]
-    return [
-        sum(
-            (w * array[q * count : (q + 1) * count] for q, w in enumerate(weights[1:], 1)),
-            weights[0] * array[:count],
-        )
-        for array in together(arrays)
-    ]
-
-
-def _at_ages(model: Model, what: str, cumulative: bool, ages: Array, point: Array) -> Array:
-    function = model.cumulative if cumulative and model.cumulative else model.function
-    x = ages[:, None]
-    if what == "jacobian":
-        return jnp.concatenate(together(with_jacobian(model, x, list(point), function)[1:]))
-    value = function(x, *point) if what == "value" else special.slope(lambda age: function(age, *point), x)
-    return jnp.broadcast_to(value, (len(ages), point.shape[1]))
-
-
-def at_ages(
-    model: Model,
-    points: np.ndarray,
-    ages: np.ndarray,
-    device: Any,
-    what: str = "value",
-    cumulative: bool = False,
-) -> np.ndarray:
-    """The value or velocity (ages, schedules), or the jacobian (parameters, ages, schedules)."""
-    parts = []
-    for first in range(0, max(len(ages), 1), AGES_PER_CALL):
-        some = ages[first : first + AGES_PER_CALL].astype(float)
-        padded = np.resize(some, AGES_PER_CALL)
-        result = kernel.run(
-            _at_ages, (model, what, cumulative), padded, [points], rows=AGES_PER_CALL, device=device
-        )
-        parts.append(result.reshape(len(result) // AGES_PER_CALL, AGES_PER_CALL, len(points))[:, : len(some)])
-    joined = np.concatenate(parts, axis=1)
-    joined[..., np.isnan(points).any(axis=1)] = np.nan
-    return joined if what == "jacobian" else joined[0]
-
-
-def on_grid(
-    model: Model, points: np.ndarray, grid: AgeGrid, rule: str, device: Any, what: str = "value"
-) -> np.ndarray:
-    """`at_ages` for intervals under an age rule."""
-    differenced = model.cumulative is not None and min(grid.widths) > 0
-    nodes = grid.differences() if differenced else grid.nodes(rule)
-    values = at_ages(model, points, nodes.ages.ravel(), device, what, differenced)
-    return np.einsum(
-        "...qan,qa->...an", values.reshape(*values.shape[:-2], *nodes.ages.shape, len(points)), nodes.weights
+def _by_differences(model: Model, rule: Differences, point: Sequence[Array], slopes: bool) -> list[Array]:
+    count, ages = len(rule.per_year), rule.ages[:, None]
+    parameters = dual.variables(point) if slopes else point
+    if model.cumulative is not None:
+        terms = [model.cumulative(ages, *parameters)]
+    else:
+        assert model.integral is not None
+        terms = list(model.integral(ages, *parameters))
+    shape = (len(ages), len(point[0]))
+    whole = dual.stage(lambda: [dual.linear(lambda a: ops.broadcast_to(a, shape), term) for term in terms])()
+    rises = [term[-count:] - term[:count] for term in whole]
+    value, *jacobian = _columns(
+        model, sum(rises[1:], rises[0]) * rule.per_year[:, None], count, point, slopes
     )
+    return [value if model.can_be_negative or not model.built_in else ops.maximum(value, 0.0), *jacobian]

@@ -1,18 +1,16 @@
 """Seeded draws of a model's parameters that look like fertility schedules: the pool of starts."""
 
 import functools
-import threading
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..models.definition import SMALLEST_AMPLITUDE, Model
-from .evaluation import at_ages
+from .predictions import at_ages
 
 REFERENCE_AGES = np.arange(9.5, 57)
 WILD_SHARE = 0.25  # of the coordinates of wide draws, taken anywhere within the bounds
-_lock = threading.Lock()
 
 Bounds = tuple[float, ...]
 
@@ -68,11 +66,11 @@ def strangeness(
     return np.where((total > 1e-6) & np.isfinite(miss), miss, np.inf)
 
 
-def find_amplitudes(model: Model, points: np.ndarray, free: np.ndarray, device: Any) -> np.ndarray:
+def find_amplitudes(model: Model, points: np.ndarray, free: np.ndarray) -> np.ndarray:
     """The free parameters that, doubled together, double the curve."""
     size = points.shape[1]
     factors = np.vstack([np.ones(size), 1 + np.eye(size), 1 + 2 * np.eye(size)])
-    curves = at_ages(model, (factors[:, None] * points).reshape(-1, size), REFERENCE_AGES, device)
+    curves = at_ages(model, (factors[:, None] * points).reshape(-1, size), REFERENCE_AGES)
     base, doubled, tripled = np.split(np.nan_to_num(curves.T).reshape(len(factors), -1), [1, 1 + size])
     slack = 1e-9 * np.abs(base).max()
     linear = free & (np.abs(tripled - 2 * doubled + base).max(axis=1) <= slack)
@@ -82,28 +80,22 @@ def find_amplitudes(model: Model, points: np.ndarray, free: np.ndarray, device: 
     return np.zeros(size, bool)
 
 
-def library(
-    model: Model, lower: Bounds, upper: Bounds, strata: int, niche: int | None, device: Any
-) -> Library:
-    """Independent of the data's age grid, so that a schedule's starts do not depend on its neighbours."""
-    with _lock:
-        return _library(model, lower, upper, strata, niche, device)
-
-
 @functools.lru_cache(maxsize=256)
-def _library(
-    model: Model, lower: Bounds, upper: Bounds, strata: int, niche: int | None, device: Any
-) -> Library:
-    size, ranges = strata * (128 if strata == 1 else 64), {} if niche is None else model.niches[niche].ranges
+def library(model: Model, lower: Bounds, upper: Bounds, strata: int, niche: int | None) -> Library:
+    """Independent of the data's age grid, so that a schedule's starts do not depend on its neighbours."""
+    size, ranges = (
+        strata * (128 if strata == 1 else 64),
+        {} if niche is None else model.hints.niches[niche].ranges,
+    )
     narrowed = replace(
         model, parameters=tuple(replace(p, typical=ranges.get(p.name, p.typical)) for p in model.parameters)
     )
     wild = 0 if strata == 1 or ranges else WILD_SHARE
     points = draw(narrowed, lower, upper, np.random.default_rng(strata), max(4 * size, 4096), wild)
-    curves = at_ages(model, points, REFERENCE_AGES, device)
+    curves = at_ages(model, points, REFERENCE_AGES)
     plausible = ((22, 34), (4, 8)) if strata == 1 else ((17, 40), (2, 11))
     points = points[np.argsort(strangeness(curves, *plausible), kind="stable")[:size]]
-    amplitudes = find_amplitudes(model, points[:8], np.less(lower, upper), device)
+    amplitudes = find_amplitudes(model, points[:8], np.less(lower, upper))
 
     # Halve at the median of each shape parameter in turn, so that every stratum is a different region.
     axes = np.flatnonzero(np.less(lower, upper) & ~amplitudes)[::-1].tolist() or [0]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..statuses import CONVERGED, INVALID_DATA, NO_BIRTHS, TOO_FEW_POINTS
+from ..schedules.statuses import CONVERGED, INVALID_DATA, NO_BIRTHS, TOO_FEW_POINTS
 from .plan import Plan
 
 

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..ages import AGE_RULES, AgeGrid, Nodes
 from ..errors import InputError, require_choice
-from ..models.catalogue import find_model
+from ..models.catalogue import find_model, is_catalogued
 from ..models.cubic_spline import cubic_spline, default_knots
 from ..models.definition import SMALLEST_AMPLITUDE, LinearModel, Model
+from ..schedules.ages import AGE_RULES, AgeGrid
+from .own_models import prepare
 
 LOSSES = ("least_squares", "poisson")
 SEARCHES = ("none", "fast", "normal", "thorough")
@@ -28,6 +28,21 @@ class Plan:
     upper: tuple[float, ...]
     search: str
     design_effect: float
+    given_model: Model = field(compare=False)  # a user's model as it was, before it was made ready
+    compiles: bool = field(compare=False)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A model that has been made ready does not travel, so it is made ready again on arrival."""
+        settings = (
+            self.grid,
+            self.age_rule,
+            self.loss,
+            self.lower,
+            self.upper,
+            self.search,
+            self.design_effect,
+        )
+        return _assemble, (self.given_model, "jax" if self.compiles else "numpy", *settings)
 
     @property
     def free(self) -> np.ndarray:
@@ -36,10 +51,6 @@ class Plan:
     @property
     def running_sum(self) -> int:
         return self.model.running_sum if isinstance(self.model, LinearModel) else 0
-
-    @cached_property
-    def nodes(self) -> Nodes:
-        return self.grid.differences() if self.model.cumulative else self.grid.nodes(self.age_rule)
 
     @property
     def reporting(self) -> np.ndarray:
@@ -76,6 +87,7 @@ def make_plan(
     search: str = "normal",
     knots: int | Sequence[float] | None = None,
     design_effect: float = 1.0,
+    backend: str = "auto",
 ) -> Plan:
     chosen = find_model(model)
     loss = {"ls": "least_squares", "least-squares": "least_squares"}.get(loss, loss)
@@ -89,7 +101,7 @@ def make_plan(
             f"{chosen.name} can go below zero, where a Poisson likelihood does not exist. "
             "Use least squares, or a curve that stays positive."
         )
-    if chosen.name == "cubic_spline" and chosen.built_in:
+    if chosen.name == "cubic_spline" and is_catalogued(chosen):
         chosen = cubic_spline(_knots(knots, grid))
     elif knots is not None:
         raise InputError(f"Only cubic_spline has knots, not {chosen.name}.")
@@ -99,10 +111,15 @@ def make_plan(
             "Choose a lower degree, or write it as your own curve with fastfert.curve."
         )
     lower, upper = _bounds(chosen, fixed or {}, bounds or {})
-    return Plan(chosen, grid, age_rule, loss, lower, upper, search, float(design_effect))
+    return _assemble(chosen, backend, grid, age_rule, loss, lower, upper, search, float(design_effect))
 
 
-def _knots(given: int | Sequence[float] | None, grid: AgeGrid) -> list[float]:
+def _assemble(model: Model, backend: str, *settings: Any) -> Plan:
+    ready, compiles = prepare(model, backend)
+    return Plan(ready, *settings, given_model=model, compiles=compiles)  # type: ignore[misc]
+
+
+def _knots(given: int | Sequence[float] | None, grid: AgeGrid) -> tuple[float, ...]:
     first, last = min(grid.starts), float(grid.ends.max())
     if given is None:
         inner = default_knots(grid.centres("midpoint"))
@@ -112,14 +129,14 @@ def _knots(given: int | Sequence[float] | None, grid: AgeGrid) -> list[float]:
         inner = sorted(given)
     if len(inner) > 20 or not (np.diff([first, *inner, last]) > 0).all():
         raise InputError(f"Give at most 20 different knots, strictly between ages {first:g} and {last:g}.")
-    return [first, *inner, last]
+    return tuple(map(float, [first, *inner, last]))
 
 
 def _bounds(
     model: Model, fixed: Mapping[str, Any], bounds: Mapping[str, Any]
 ) -> tuple[tuple[float, ...], ...]:
     limits = {p.name: [float(p.lower), float(p.upper)] for p in model.parameters}
-    for name, pair in (dict(bounds) | {name: (value, value) for name, value in fixed.items()}).items():
+    for name, pair in bounds.items():
         require_choice(f"{model.name} parameter", name, model.names)
         try:
             low, high = (
@@ -128,10 +145,11 @@ def _bounds(
         except (TypeError, ValueError):
             low = high = math.nan
         if not low <= high or (low == high and math.isinf(low)):
-            raise InputError(
-                f"{name} needs a finite fixed value, or bounds (lower, upper) in order; got {pair}."
-            )
+            raise InputError(f"{name} needs bounds (lower, upper) in order; got {pair}.")
         limits[name] = [SMALLEST_AMPLITUDE if low == 0 < high and limits[name][0] > 0 else low, high]
+    for name, value in fixed.items():
+        require_choice(f"{model.name} parameter", name, model.names)
+        limits[name] = [_fixed_value(name, value, limits[name] if name in bounds else None)] * 2
     pairs = list(zip(model.ordered, model.ordered[1:]))
     for before, after in pairs + pairs[::-1]:
         limits[after][0] = max(limits[after][0], limits[before][0] + model.least_gap)
@@ -139,3 +157,21 @@ def _bounds(
     if any(low > high for low, high in limits.values()):
         raise InputError(f"{model.name} needs {' < '.join(model.ordered)}, which these bounds rule out.")
     return tuple(zip(*limits.values()))
+
+
+def _fixed_value(name: str, given: Any, stated_bounds: list[float] | None) -> float:
+    try:
+        value = float(given) if not np.ndim(given) else math.nan
+    except (TypeError, ValueError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(
+            f"{name} cannot be fixed at {given!r}. Give one finite number, such as fixed={{{name!r}: 2}}; "
+            "for a range use bounds=."
+        )
+    if stated_bounds and not stated_bounds[0] <= value <= stated_bounds[1]:
+        raise InputError(
+            f"{name} is fixed at {value:g}, outside its bounds {stated_bounds[0]:g} to {stated_bounds[1]:g}. "
+            "Change the value, or drop or widen the bounds."
+        )
+    return value

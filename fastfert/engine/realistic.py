@@ -1,33 +1,32 @@
 """Random parameters whose curves could be a real population's."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from ..ages import AgeGrid
 from ..models.definition import LinearModel
 from ..models.skewed import skew_logistic
-from .evaluation import at_ages, on_grid
+from ..schedules.ages import AgeGrid
 from .library import REFERENCE_AGES, age_moments, draw, find_amplitudes, strangeness
 from .observations import observe
 from .plan import Plan, make_plan
-from .search import solve
+from .predictions import at_ages, on_grid
+from .regression import regress
 
 TOTAL_FERTILITY, MEAN_AGES, SPREADS = (1.2, 7.0), (24.0, 33.0), (4.5, 7.5)
 MOST_ROUNDS = 40
 
 
-def realistic_points(plan: Plan, rng: np.random.Generator, count: int, device: Any) -> np.ndarray:
+def realistic_points(plan: Plan, rng: np.random.Generator, count: int) -> np.ndarray:
     """The solver's parameters (count, parameters), from the model's typical ranges."""
     if isinstance(plan.model, LinearModel):
-        return _linear_points(plan, rng, count, device)
+        return _linear_points(plan, rng, count)
     kept: list[np.ndarray] = []
     fewest, most = np.log(TOTAL_FERTILITY)
     for attempt in range(MOST_ROUNDS):
         points = draw(plan.model, plan.lower, plan.upper, rng, max(count, 2048), wild=0)
-        curves = at_ages(plan.model, points, REFERENCE_AGES, device)
-        amplitudes = find_amplitudes(plan.model, points[:8], plan.free, device)
+        curves = at_ages(plan.model, points, REFERENCE_AGES)
+        amplitudes = find_amplitudes(plan.model, points[:8], plan.free)
         with np.errstate(all="ignore"):
             total = np.exp(rng.uniform(fewest, most, len(points)))
             points[:, amplitudes] *= (total / age_moments(curves)[0])[:, None]
@@ -40,11 +39,11 @@ def realistic_points(plan: Plan, rng: np.random.Generator, count: int, device: A
     return np.concatenate(kept)[:count]
 
 
-def _linear_points(plan: Plan, rng: np.random.Generator, count: int, device: Any) -> np.ndarray:
+def _linear_points(plan: Plan, rng: np.random.Generator, count: int) -> np.ndarray:
     """Coefficients have no typical range, so take those that fit realistic skew-logistic curves."""
-    shapes = realistic_points(make_plan(skew_logistic, plan.grid), rng, count, device)
+    shapes = realistic_points(make_plan(skew_logistic, plan.grid), rng, count)
     if len(plan.grid) < len(plan.lower):
         plan = replace(plan, grid=AgeGrid.of(range(15, 50), 1))
-    rates = on_grid(skew_logistic, shapes, plan.grid, plan.age_rule, device).T
+    rates = on_grid(make_plan(skew_logistic, plan.grid, age_rule=plan.age_rule), shapes).T
     data, _ = observe(plan, rates, None, None)
-    return solve(plan, data, None, device).points
+    return regress(plan, data).points

@@ -1,19 +1,19 @@
 """Bootstrap one block of schedules: draw, refit from the parent, and reduce to intervals."""
 
-import hashlib
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from .. import arrays
-from ..ages import AgeGrid
-from ..statuses import AT_BOUND, CONVERGED, NOT_CONVERGED, STATUSES
+from ..schedules import arrays, warning_codes
+from ..schedules.ages import AgeGrid
+from ..schedules.statuses import AT_BOUND, CONVERGED, NOT_CONVERGED, STATUSES
 from .block import Block, Fitted, fit_block, label_columns
-from .evaluation import on_grid
+from .draws import draw, generators
 from .measures import MEASURES, measure
 from .observations import observe
+from .predictions import on_grid
 from .search import solve
 
 
@@ -39,7 +39,8 @@ def bootstrap_block(task: tuple[Block, Request]) -> Resampled:
     rows = np.flatnonzero(~np.isnan(parent.points[:, 0]))
     if block.exposure is None:
         rows = rows[parent.columns["n_points"][rows] > plan.free.sum()]  # an exact fit leaves no residuals
-    points, status, values = _refit(block, parent, rows, _draw(block, request, parent, rows))
+    drawn = draw(block, parent.points[rows], rows, generators(request.keys, rows, request.seed), each)
+    points, status, values = _refit(block, parent, rows, drawn)
     ok = status <= AT_BOUND
     names = [*plan.model.names, *MEASURES]
 
@@ -57,12 +58,12 @@ def bootstrap_block(task: tuple[Block, Request]) -> Resampled:
         columns[f"replicates_{name}"] = np.zeros(count, np.int64)
         columns[f"replicates_{name}"][rows] = flags.reshape(len(rows), each).sum(axis=1)
 
+    columns["warnings"] = warning_codes.as_text(parent.warnings)
+
     bands = kept = None
     if request.grid is not None:
         name = "running_sum" if plan.running_sum else "rate"
-        centre, curves = (
-            on_grid(plan.model, p, request.grid, plan.age_rule, block.device) for p in (parent.points, points)
-        )
+        centre, curves = (on_grid(plan, p, request.grid) for p in (parent.points, points))
         labels = (name, f"{name}_se", f"{name}_low", f"{name}_high")
         bands = arrays.table(
             {label: array.T.ravel() for label, array in zip(labels, [centre, *reduced(curves)])}
@@ -75,54 +76,9 @@ def bootstrap_block(task: tuple[Block, Request]) -> Resampled:
     return Resampled(arrays.table(columns), bands, kept)
 
 
-def _generators(request: Request, rows: np.ndarray) -> list[np.random.Generator]:
-    """One stream per schedule, set by the seed and its key, so neither order nor chunking changes a draw."""
-    keys = zip(*(column.to_pylist() for column in request.keys.take(arrays.from_numpy(rows)).columns))
-    digests = (
-        hashlib.blake2b(repr((request.seed, *map(str, key))).encode(), digest_size=16).digest()
-        for key in keys
-    )
-    return [np.random.Generator(np.random.PCG64(int.from_bytes(digest))) for digest in digests]
-
-
-def _draw(block: Block, request: Request, parent: Fitted, rows: np.ndarray) -> np.ndarray:
-    """Rates (rows × replicates, ages), missing where the parent's are."""
-    plan, each = block.plan, request.replicates
-    rates = (
-        block.rates[rows]
-        if block.weights is None
-        else np.where(block.weights[rows] > 0, block.rates[rows], np.nan)
-    )
-    present, generators = ~np.isnan(rates), _generators(request, rows)
-    drawn = np.full((len(rows), each, rates.shape[1]), np.nan)
-    if block.exposure is not None:
-        # A design effect acts as a smaller effective sample.
-        for out, rng, used, rate, years in zip(
-            drawn, generators, present, rates, block.exposure[rows] / plan.design_effect
-        ):
-            out[:, used] = (
-                rng.poisson(np.minimum(rate[used] * years[used], 1e18), (each, used.sum())) / years[used]
-            )
-        return drawn.reshape(-1, rates.shape[1])
-
-    target = observe(plan, rates, None, None)[0].target
-    fitted = on_grid(plan.model, parent.points[rows], plan.grid, plan.age_rule, block.device).T
-    roots = np.ones_like(rates) if block.weights is None else np.sqrt(block.weights[rows])
-    for out, rng, observed, curve, root in zip(drawn, generators, target, fitted, roots):
-        used = ~np.isnan(observed)
-        residuals, size = (observed - curve)[used] * root[used], used.sum()
-        # Fitting shrinks residuals; scale them back up to the size of the errors.
-        pool = (residuals - residuals.mean()) * np.sqrt(size / (size - plan.free.sum()))
-        values = curve[used] + pool[rng.integers(size, size=(each, size))] / root[used]
-        if direction := plan.running_sum:
-            values = np.diff(values[:, ::direction], axis=1, prepend=0)[:, ::direction]
-        out[:, used] = values
-    return drawn.reshape(-1, rates.shape[1])
-
-
 def _refit(block: Block, parent: Fitted, rows: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each replicate's parameters, its status, and its reported parameters and measures."""
-    plan, device = block.plan, block.device
+    plan, backend = block.plan, block.backend
     owners = np.repeat(rows, len(rates) // max(len(rows), 1))
     exposure = block.exposure if plan.loss == "poisson" else None
     exposure, weights = (None if array is None else array[owners] for array in (exposure, block.weights))
@@ -133,17 +89,17 @@ def _refit(block: Block, parent: Fitted, rows: np.ndarray, rates: np.ndarray) ->
         replace(plan, search="none"),
         data.take(usable),
         parent.points[owners[usable]],
-        device,
+        backend,
     )
     points[usable], status[usable] = warm.points, warm.status
     if len(stuck := np.flatnonzero(status == NOT_CONVERGED)):
-        again = solve(replace(plan, search="fast"), data.take(stuck), points[stuck], device)
+        again = solve(replace(plan, search="fast"), data.take(stuck), points[stuck], backend)
         points[stuck], status[stuck] = again.points, again.status
     solved = np.flatnonzero(~np.isnan(points[:, 0]))
     measures = np.full((len(MEASURES), len(rates)), np.nan)
     measures[:, solved] = measure(
-        plan, points[solved], None, (screening.age_from[solved], screening.age_to[solved]), device
-    )
+        plan, points[solved], None, (screening.age_from[solved], screening.age_to[solved]), backend
+    ).values
     return points, status, np.vstack([plan.reported(points), measures])
 
 

@@ -1,73 +1,113 @@
 """Starting points: for each schedule, the closest curve in every stratum of the library."""
 
 import functools
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from ..compute import kernel
 from ..models.definition import SMALLEST_AMPLITUDE
-from .evaluation import on_grid
 from .library import library
-from .losses import masked
 from .observations import Observations
 from .plan import Plan
+from .predictions import by_rule, rule_of
 
-STRATA_PER_CALL = 16  # so that all wide waves share one kernel
+ROWS_PER_PRODUCT = 32  # one shape for every product, so that a schedule's starts do not depend on its place
+SCORES_AT_ONCE = 1 << 17
+
+
+class Wave(NamedTuple):
+    starts: int
+    niche: int | None = None
+
+
+class _Templates(NamedTuple):
+    points: np.ndarray  # (strata, draws, parameters)
+    amplitudes: np.ndarray
+    curves: np.ndarray  # (strata, draws, ages)
 
 
 @functools.lru_cache(maxsize=256)
-def _templates(plan: Plan, strata: int, niche: int | None, device: Any) -> tuple[np.ndarray, ...]:
-    points, amplitudes = library(plan.model, plan.lower, plan.upper, strata, niche, device)
-    flat = points.reshape(-1, points.shape[2])
-    curves = np.nan_to_num(on_grid(plan.model, flat, plan.grid, plan.age_rule, device), posinf=0, neginf=0)
-    matched = np.log(np.maximum(curves, 1e-30)) if plan.loss == "poisson" else curves
-    size = np.maximum(curves, 0) if plan.loss == "poisson" else curves**2
-    return matched.astype(np.float32), size.astype(np.float32), flat, amplitudes.astype(float)
+def _templates(plan: Plan, wave: Wave) -> _Templates:
+    points, amplitudes = library(plan.model, plan.lower, plan.upper, *wave)
+    curves = by_rule(plan.model, rule_of(plan), points.reshape(-1, points.shape[2])).T
+    curves = np.nan_to_num(curves, posinf=0, neginf=0).reshape(*points.shape[:2], -1)
+    return _Templates(points, amplitudes, np.ascontiguousarray(curves))
 
 
-def closest(
-    loss: str, strata: int, shared: Any, target: Array, weights: Array | None, exposure: Array | None
-) -> Array:
-    """Starts (strata × parameters, lanes). Single precision is plenty for ranking."""
-    matched, size, points, amplitudes = shared
-    observed, weight = (array.T.astype(jnp.float32) for array in masked(target, weights, exposure))
-    agreement, norm = (weight * observed) @ matched, weight @ size + 1e-30
-    rescale = amplitudes.any()
-    if loss == "poisson":
-        births = (weight * observed).sum(axis=1, keepdims=True)
-        best_case = (weight * observed * jnp.log(observed + 1e-30)).sum(axis=1, keepdims=True)
-        scale = jnp.where(rescale, births / norm, 1)
-        cost = best_case - agreement - births * (1 + jnp.log(scale)) + scale * norm
+def automatic_starts(plan: Plan, data: Observations, waves: Sequence[Wave]) -> np.ndarray:
+    """(schedules × starts, parameters), each schedule's starts together."""
+    missing = np.isnan(data.target)
+    observed, weight = np.where(missing, 0.0, data.target), 1.0 - missing
+    for factor in (data.weights, data.exposure):
+        weight = weight if factor is None else np.where(missing, 0.0, weight * factor)
+    starts = [_closest(plan, _templates(plan, wave), observed, weight) for wave in waves]
+    joined = np.concatenate(starts, axis=1).reshape(-1, len(plan.lower))
+    return np.minimum(np.maximum(joined, plan.lower, out=joined), plan.upper, out=joined)
+
+
+def _closest(plan: Plan, templates: _Templates, observed: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """(schedules, strata, parameters), with the level set in closed form."""
+    points, amplitudes, curves = templates
+    weighted, poisson, rescale = weight * observed, plan.loss == "poisson", bool(amplitudes.any())
+    sizes = np.maximum(curves, 0) if poisson else curves**2
+    winners = np.empty((len(observed), len(points)), np.intp)
+    general = np.arange(len(observed))
+    if rescale and not poisson:  # without gaps or weights, the closest curve is that at the smallest angle
+        directions = curves / np.sqrt(sizes.sum(axis=2, keepdims=True) + 1e-300)
+        winners, general = _best([weighted], [directions], lambda agreement: agreement), _uneven(weight)
+    if len(general):
+        shapes = np.log(np.maximum(curves, 1e-30)) if poisson else curves
+        given = [weighted[general], weight[general]]
+        if poisson:
+            given = [side / np.maximum(weighted[general].sum(axis=1, keepdims=True), 1e-30) for side in given]
+        winners[general] = _best(given, [shapes, sizes + 1e-30], _SCORES[poisson, rescale])
+
+    flat = winners + points.shape[1] * np.arange(len(points))
+    starts, chosen = (array.reshape(-1, array.shape[2]).take(flat, axis=0) for array in (points, curves))
+    if poisson:
+        level = weighted.sum(axis=1, keepdims=True) / (np.einsum("nsa,na->ns", chosen, weight) + 1e-300)
     else:
-        scale = jnp.where(rescale, jnp.maximum(agreement, 0) / norm, 1)
-        cost = (weight * observed**2).sum(axis=1, keepdims=True) - scale * (2 * agreement - scale * norm)
-
-    # Positive floats sort as integers. With the draw's number in the low bits, a plain minimum finds it.
-    draws = len(points) // strata
-    bits = lax.bitcast_convert_type(jnp.abs(cost), jnp.int32).reshape(-1, strata, draws)
-    winner = ((bits & -draws) | jnp.arange(draws, dtype=jnp.int32)).min(axis=2) & (draws - 1)
-    winner = winner + draws * jnp.arange(strata, dtype=jnp.int32)
-    level = jnp.take_along_axis(scale, winner, axis=1, mode="clip")[:, :, None]
-    starts = jnp.take(points, winner, axis=0, mode="clip") * jnp.where(amplitudes > 0, level, 1)
-    return starts.reshape(len(starts), -1).T
+        level = np.einsum("nsa,na->ns", chosen, weighted) / (
+            np.einsum("nsa,nsa,na->ns", chosen, chosen, weight) + 1e-300
+        )
+    for i in np.flatnonzero(amplitudes):
+        starts[:, :, i] *= level
+    return starts
 
 
-def automatic_starts(
-    plan: Plan, data: Observations, strata: int, device: Any, niche: int | None = None
-) -> np.ndarray:
-    """(schedules × strata, parameters), each schedule's starts together."""
-    matched, size, points, amplitudes = _templates(plan, strata, niche, device)
-    at_once = min(strata, STRATA_PER_CALL)
-    pieces = (np.split(a, strata // at_once, axis) for a, axis in ((matched, 1), (size, 1), (points, 0)))
-    rows = max(len(plan.grid), 8 * at_once)
-    starts = [
-        kernel.run(closest, (plan.loss, at_once), (*piece, amplitudes), data, rows=rows, device=device).T
-        for piece in zip(*pieces)
-    ]
-    return np.hstack(starts).reshape(-1, len(plan.lower)).clip(plan.lower, plan.upper)
+def _uneven(weight: np.ndarray) -> np.ndarray:
+    return np.unique(np.flatnonzero(weight != 1) // weight.shape[1])
+
+
+# What to maximise, by (Poisson loss, level in closed form), from a curve's agreement with the data and its size.
+_SCORES: dict[tuple[bool, bool], Callable[..., np.ndarray]] = {
+    (False, True): lambda agreement, size: agreement / np.sqrt(size),
+    (False, False): lambda agreement, size: 2 * agreement - size,
+    (True, True): lambda agreement, size: agreement - np.log(size),
+    (True, False): lambda agreement, size: agreement - size,
+}
+
+
+def _best(data: list[np.ndarray], tables: list[np.ndarray], score: Callable[..., np.ndarray]) -> np.ndarray:
+    """The draw (schedules, strata) with the highest score of the products of each of `data` with its table.
+
+    Single precision is plenty for ranking.
+    """
+    count, (strata, draws, ages) = len(data[0]), tables[0].shape
+    blocks = -(-count // ROWS_PER_PRODUCT)
+    padded = np.zeros((len(data), blocks * ROWS_PER_PRODUCT, ages), np.float32)
+    winners, step = np.empty((blocks, strata, ROWS_PER_PRODUCT), np.intp), ROWS_PER_PRODUCT * strata * draws
+    step = max(SCORES_AT_ONCE // step, 1)
+    with np.errstate(all="ignore"):
+        for side, values in zip(padded, data):
+            side[:count] = values
+        sides = padded.reshape(len(data), blocks, 1, ROWS_PER_PRODUCT, ages)
+        rights = [np.ascontiguousarray(table.swapaxes(1, 2), np.float32) for table in tables]
+        for first in range(0, blocks, step):
+            products = (side[first : first + step] @ right for side, right in zip(sides, rights))
+            winners[first : first + step] = score(*products).argmax(axis=3)
+    return winners.swapaxes(1, 2).reshape(-1, strata)[:count]
 
 
 def nearby_starts(plan: Plan, points: np.ndarray, strides: np.ndarray, count: int, seed: int) -> np.ndarray:

@@ -10,7 +10,11 @@ TABLE_STEPS = 8192
 
 
 def statistics(
-    sums: dict[str, np.ndarray], n_points: np.ndarray, free: int, counts: Observations | None
+    sums: dict[str, np.ndarray],
+    n_points: np.ndarray,
+    free: int,
+    counts: Observations | None,
+    design_effect: float,
 ) -> dict[str, np.ndarray]:
     """`free` counts the fitted parameters. With `counts`, the criteria use the Poisson likelihood."""
     alike = len(n_points) > 0 and n_points.min() == n_points.max()
@@ -37,24 +41,27 @@ def statistics(
         if counts is None:
             misfit = (spare + free) * np.log(np.maximum(sse, 1e-300) / n)
         else:
-            deviance = np.where(sums["impossible"] > 0, np.nan, np.maximum(sums["deviance"], 0))
-            misfit = deviance - 2 * _saturated_log_likelihood(counts)
+            # Only the weights' proportions count, and a design effect acts as a smaller sample.
+            weights = np.where(np.isnan(counts.target), 0, 1 if counts.weights is None else counts.weights)
+            mean_weight = weights.sum(axis=1) / n
+            deviance = np.where(sums["impossible"] > 0, np.nan, np.maximum(sums["deviance"], 0)) / mean_weight
+            saturated = _saturated_log_likelihood(counts.target * counts.exposure / design_effect, weights)
+            misfit = deviance / design_effect - 2 * saturated / mean_weight
         columns["aic"] = misfit + 2 * free
         columns["aicc"] = misfit + (2 * free + 2 * free * (free + 1) / spare_after_one)
         columns["bic"] = misfit + free * np.log(n)
         columns["relative_error"] = sums["relative_error"]
         if counts is not None:
-            dispersion = np.where(np.isnan(deviance), np.nan, sums["pearson"] / spare)
+            dispersion = np.where(np.isnan(deviance), np.nan, sums["pearson"] / mean_weight / spare)
             columns |= {"deviance": deviance, "dispersion": dispersion, "log_likelihood": -misfit / 2}
     return columns
 
 
-def _saturated_log_likelihood(counts: Observations) -> np.ndarray:
+def _saturated_log_likelihood(births: np.ndarray, weights: np.ndarray) -> np.ndarray:
     from scipy.special import gammaln, xlogy
 
-    births = counts.target * counts.exposure
     terms = xlogy(births, births) - births - gammaln(births + 1)
-    return np.nansum(terms if counts.weights is None else terms * counts.weights, axis=1)
+    return np.nansum(terms * weights, axis=1)
 
 
 @functools.lru_cache(maxsize=512)

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from .definition import Parameter, built_in, level
-from .lazy import Array, special
+from . import special
+from .definition import Parameter, Terms, built_in, level
+from .hints import SearchHints
+from .special import Array
 
 # Booth (1984), at exact ages 11 to 49. The standard is -inf at 10 and +inf at 50.
 BOOTH_STANDARD = np.array([
@@ -18,13 +20,18 @@ _RISES = np.diff(BOOTH_STANDARD)
 _SLOPES = np.concatenate([_RISES[:1], 2 / (1 / _RISES[:-1] + 1 / _RISES[1:]), _RISES[-1:]])
 
 
+def _brass_integral(x: Array, level: Array, start: Array, span: Array) -> Terms:
+    u = special.clip((x - start) * special.inverse(span), 0.0, 1.0)
+    return (level * (u * u * (6 + u * (3 * u - 8))),)
+
+
 @built_in(
     level(),
     Parameter("start", 5, 30, (12, 24)),
     Parameter("span", 10, 60, (20, 42)),
     source="Brass 1960",
-    starts=(4, 16),
-    kinked=True,
+    integral=_brass_integral,
+    hints=SearchHints(starts=(4, 16), kinked=True),
 )
 def brass(x: Array, level: Array, start: Array, span: Array) -> Array:
     """12 · level/span · u(1 − u)², u = (x − start)/span in [0, 1]"""
@@ -39,8 +46,21 @@ def _standard(x: Array) -> Array:
     return special.hermite(BOOTH_STANDARD, _SLOPES, x - 11) + _SLOPES[0] * young - _SLOPES[-1] * old
 
 
+def _standard_slope(x: Array) -> Array:
+    young, old = x < 11, x > 49
+    to_end = special.maximum(special.where(young, x - 10, 50 - x), 1e-12)
+    tails = special.where(young, _SLOPES[0], _SLOPES[-1]) * special.inverse(to_end)
+    return special.where(
+        young | old, tails, special.hermite(BOOTH_STANDARD, _SLOPES, x - 11, differentiate=True)
+    )
+
+
+def _decay(x: Array, alpha: Array, beta: Array) -> Array:
+    return special.exp(special.minimum(-(alpha + beta * _standard(x)), 10.0))
+
+
 def _cumulative(x: Array, level: Array, alpha: Array, beta: Array) -> Array:
-    share = special.exp(-special.exp(special.minimum(-(alpha + beta * _standard(x)), 10.0)))
+    share = special.exp(-_decay(x, alpha, beta))
     return level * special.where(x <= 10, 0.0, special.where(x >= 50, 1.0, share))
 
 
@@ -50,8 +70,10 @@ def _cumulative(x: Array, level: Array, alpha: Array, beta: Array) -> Array:
     Parameter("beta", 0.2, 4, (0.7, 1.9)),
     source="Brass 1974, 1978; Booth 1984",
     cumulative=_cumulative,
-    starts=(1, 16),
+    hints=SearchHints(starts=(1, 16)),
 )
 def relational_gompertz(x: Array, level: Array, alpha: Array, beta: Array) -> Array:
     """cumulative fertility level · exp(−exp(−(alpha + beta·Ys(x)))), differenced over each interval"""
-    return special.slope(lambda age: _cumulative(age, level, alpha, beta), x)
+    decay = _decay(x, alpha, beta)
+    density = level * beta * _standard_slope(x) * decay * special.exp(-decay)
+    return special.where((x > 10) & (x < 50), density, 0.0)

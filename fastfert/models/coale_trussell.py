@@ -5,8 +5,10 @@ import math
 
 import numpy as np
 
+from . import special
 from .definition import SMALLEST_AMPLITUDE, Parameter, built_in
-from .lazy import Array, special
+from .hints import SearchHints
+from .special import Array
 
 # For each year of age from 11 to 50.
 NATURAL_FERTILITY = np.array([
@@ -41,7 +43,8 @@ def _log_ever_married() -> tuple[np.ndarray, np.ndarray]:
     Parameter("pace", 0.1, 4, (0.3, 2), pivot=0),
     Parameter("control", -1, 8, (0, 3)),
     source="Coale & Trussell 1974",
-    starts=(4, 16),
+    stepped=True,
+    hints=SearchHints(starts=(4, 16)),
 )
 def coale_trussell(x: Array, multiplier: Array, start: Array, pace: Array, control: Array) -> Array:
     """multiplier · G(x) · n(x) · exp(−control · v(x)), G the Coale–McNeil share ever married"""

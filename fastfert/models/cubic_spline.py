@@ -1,11 +1,12 @@
 """Regression on cubic B-splines."""
 
-from collections.abc import Sequence
+import functools
 
 import numpy as np
 
+from . import special
 from .definition import LinearModel, Parameter
-from .lazy import Array, special
+from .special import Array
 
 MOST_DEFAULT_KNOTS = 8
 
@@ -16,9 +17,9 @@ def default_knots(midpoints: np.ndarray) -> list[float]:
     return np.quantile(midpoints, np.linspace(0, 1, count + 2)[1:-1]).tolist()
 
 
-def cubic_spline(knots: Sequence[float]) -> LinearModel:
+@functools.cache
+def cubic_spline(knots: tuple[float, ...]) -> LinearModel:
     """The spline on `knots`, both ends included. Beyond them the outer pieces continue."""
-    knots = tuple(float(knot) for knot in knots)
     padded = [knots[0]] * 3 + list(knots) + [knots[-1]] * 3
     size = len(knots) + 2
 

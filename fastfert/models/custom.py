@@ -8,27 +8,27 @@ from dataclasses import replace
 
 from ..errors import InputError
 from .definition import Model, Parameter
-from .lazy import Array
+from .special import Array
 
 RESULT_COLUMNS = (
     "model", "status", "tfr", "mean_age", "sd_age", "peak_age", "peak_rate", "share_before_35",
     "tfr_observed", "sse", "rmse", "r2", "adj_r2", "f_stat", "f_pvalue", "cvpp", "shrinkage", "aic", "aicc",
     "bic", "relative_error", "deviance", "dispersion", "log_likelihood", "has_negative", "age_from",
-    "age_to", "n_points", "iterations", "replicate", "residual",
+    "age_to", "n_points", "iterations", "replicate", "residual", "warnings",
 )  # fmt: skip
 
 
 def curve(**bounds: tuple[float, float] | Parameter) -> Callable[[Callable[..., Array]], Model]:
-    """Turn a JAX function `f(age, *parameters)` into a model, given each parameter's bounds.
+    """Turn a function `f(age, *parameters)` into a model, given each parameter's bounds.
+
+    Write it with NumPy and scipy.special, or with jax.numpy, which also runs on the JAX back end.
 
     >>> @curve(height=(0, 2), mode=(10, 50), width=(0.5, 40))
     ... def bell(x, height, mode, width):
-    ...     return height * jnp.exp(-(((x - mode) / width) ** 2))
+    ...     return height * np.exp(-(((x - mode) / width) ** 2))
     """
 
     def define(function: Callable[..., Array]) -> Model:
-        import jax.numpy as jnp
-
         names = list(inspect.signature(function).parameters)[1:]
         if not names or sorted(names) != sorted(bounds):
             raise InputError(
@@ -39,10 +39,9 @@ def curve(**bounds: tuple[float, float] | Parameter) -> Callable[[Callable[..., 
             name for name in names if name in RESULT_COLUMNS or name.endswith(("_se", "_low", "_high"))
         ]:
             raise InputError(f"Results have their own column {taken[0]!r}. Give that parameter another name.")
-        _check_traceable(function, len(names))
         return Model(
             function.__name__,
-            lambda *arguments: jnp.vectorize(function)(*arguments),
+            function,
             tuple(_parameter(name, bounds[name]) for name in names),
             formula=inspect.getdoc(function) or "",
             token="#" + uuid.uuid4().hex,
@@ -50,18 +49,6 @@ def curve(**bounds: tuple[float, float] | Parameter) -> Callable[[Callable[..., 
         )
 
     return define
-
-
-def _check_traceable(function: Callable[..., Array], parameters: int) -> None:
-    import jax
-
-    try:
-        jax.eval_shape(function, *[1.0] * (1 + parameters))
-    except jax.errors.JAXTypeError:
-        raise InputError(
-            f"JAX cannot trace {function.__name__}. Write it with jax.numpy in place of numpy or math, "
-            "and with jnp.where in place of if."
-        ) from None
 
 
 def _parameter(name: str, given: tuple[float, float] | Parameter) -> Parameter:

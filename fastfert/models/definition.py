@@ -1,15 +1,19 @@
 """What a model is: a function of age, and its named, bounded parameters."""
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+import operator
+from collections.abc import Callable
+from dataclasses import InitVar, dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .lazy import Array
+from ..backends.ops import Array
+from .hints import Niche, Rivals, SearchHints
 
 SMALLEST_AMPLITUDE = 1e-10  # stands in for the open lower bound 0
+# They add up to a cumulative curve. Each is differenced by itself, so that a far tail is not lost in rounding.
+Terms = tuple[Array, ...]
 
 
 @dataclass(frozen=True)
@@ -45,13 +49,6 @@ def shift() -> Parameter:
     return Parameter("shift", -50, 25, (-10, 16), pivot=29)
 
 
-class Niche:
-    """A corner of the bounds where rival optima hide: ranges by name. Starts spread along the first."""
-
-    def __init__(self, starts: int, **ranges: tuple[float, float]) -> None:
-        self.starts, self.ranges = starts, ranges
-
-
 class Edge(NamedTuple):
     """An end of the support, where the curve behaves as distance^(shape - 1)."""
 
@@ -62,7 +59,10 @@ class Edge(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """`function(x, *parameters)` gives births per woman-year at exact age x, elementwise."""
+    """`function(x, *parameters)` gives births per woman-year at exact age x, elementwise.
+
+    `starts`, `niches`, `rivals` and `kinked` are shorthands for the fields of `hints`.
+    """
 
     name: str
     function: Callable[..., Array]
@@ -70,20 +70,29 @@ class Model:
     formula: str = ""
     source: str = ""
     aliases: tuple[str, ...] = ()
-    starts: tuple[int, int] = (32, 32)  # for every schedule, and again for doubtful fits
-    niches: tuple[Niche, ...] = ()
-    # From fitted parameters and the sorted ages: sets of (rows, starts) that may lead to a better optimum.
-    rivals: Callable[[np.ndarray, np.ndarray], Iterable[tuple[np.ndarray, np.ndarray]]] | None = None
+    starts: InitVar[tuple[int, int] | None] = None
+    niches: InitVar[tuple[Niche, ...] | None] = None
+    rivals: InitVar[Rivals | None] = None
     edges: tuple[Edge, ...] = ()
-    kinked: bool = False  # the cost has small pits as an end of the support passes each age, so all fits hop
+    kinked: InitVar[bool | None] = None
     smooth: bool = False  # no kinks and no narrow second hump, so that a short quadrature may do
     can_be_negative: bool = False
-    cumulative: Callable[..., Array] | None = None  # if given, intervals take its differences
+    cumulative: Callable[..., Array] | None = (
+        None  # if given, intervals take its differences under any age rule
+    )
     humps: tuple[tuple[str, ...], ...] = ()  # two interchangeable sets of parameters, position first
     ordered: tuple[str, ...] = ()  # parameters that must increase, by at least `least_gap`
     least_gap: float = 0.0
     token: str = ""  # tells apart models of one name, across processes
     built_in: bool = True
+    integral: Callable[..., Terms] | None = field(default=None, kw_only=True)  # gives exact means over groups
+    integral_is_exact: bool = field(default=True, kw_only=True)  # or else good to about a millionth
+    stepped: bool = field(default=False, kw_only=True)  # the curve jumps at birthdays
+    hints: SearchHints = field(default=SearchHints(), kw_only=True)
+
+    def __post_init__(self, *shorthands: Any) -> None:
+        given = {name: value for name, value in zip(SearchHints._fields, shorthands) if value is not None}
+        object.__setattr__(self, "hints", self.hints._replace(**given))
 
     @property
     def names(self) -> list[str]:
@@ -98,10 +107,16 @@ class Model:
         return f"<model {self.name}{self.token}({', '.join(self.names)})>"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and (self.name, self.token) == (other.name, other.token)
+        if not isinstance(other, Model) or (self.name, self.token) != (other.name, other.token):
+            return False
+        return bool(self.token) or self.function is other.function
 
     def __hash__(self) -> int:
         return hash((self.name, self.token))
+
+
+for _hint in SearchHints._fields:
+    setattr(Model, _hint, property(operator.attrgetter(f"hints.{_hint}")))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

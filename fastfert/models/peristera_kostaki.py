@@ -1,7 +1,11 @@
 """Bell-shaped humps with a width for each side."""
 
-from .definition import Niche, Parameter, built_in, height
-from .lazy import Array, special
+import math
+
+from . import special
+from .definition import Parameter, Terms, built_in, height
+from .hints import Niche, SearchHints
+from .special import Array
 
 SOURCE = "Peristera & Kostaki 2007"
 EARLY_MODE = Parameter("mode1", 10, 50, (17, 30))
@@ -14,8 +18,27 @@ def _width(name: str) -> Parameter:
 
 
 def _hump(x: Array, height: Array, mode: Array, left: Array, right: Array) -> Array:
-    z = (x - mode) * special.where(x <= mode, special.inverse(left), special.inverse(right))
+    width = left if left is right else special.where(x <= mode, left, right)
+    z = (x - mode) * special.inverse(width)
     return height * special.exp(-z * z)
+
+
+def _hump_integral(x: Array, height: Array, mode: Array, left: Array, right: Array) -> Terms:
+    width = left if left is right else special.where(x <= mode, left, right)
+    z, area = (x - mode) * (math.sqrt(2) * special.inverse(width)), math.sqrt(math.pi) * height
+    return area * (0.5 * (left + right)) * (z > 0), area * width * special.normal_tail(z)
+
+
+def _adjusted_integral(x: Array, *parameters: Array) -> Terms:
+    *first, height2, mode2, width2 = parameters
+    return _hump_integral(x, *first) + _hump_integral(
+        x, height2, special.maximum(mode2, first[1]), width2, width2
+    )
+
+
+def _mixture_integral(x: Array, *parameters: Array) -> Terms:
+    first, second = parameters[:3], parameters[3:]
+    return _hump_integral(x, *first, first[-1]) + _hump_integral(x, *second, second[-1])
 
 
 @built_in(
@@ -24,7 +47,8 @@ def _hump(x: Array, height: Array, mode: Array, left: Array, right: Array) -> Ar
     _width("left"),
     _width("right"),
     source=SOURCE,
-    starts=(2, 16),
+    integral=_hump_integral,
+    hints=SearchHints(starts=(2, 16)),
 )
 def peristera_kostaki(x: Array, height: Array, mode: Array, left: Array, right: Array) -> Array:
     """height · exp(−((x − mode)/w)²), w = left up to the mode and right after it"""
@@ -39,9 +63,11 @@ def peristera_kostaki(x: Array, height: Array, mode: Array, left: Array, right: 
     LATE_MODE,
     _width("width2"),
     source=SOURCE,
-    starts=(16, 32),
-    niches=(Niche(32, mode2=(16, 44), **SPIKE, mode1=(23, 34), width1=(5, 11)),),
     humps=(("mode1", "height1", "width1"), ("mode2", "height2", "width2")),
+    integral=_mixture_integral,
+    hints=SearchHints(
+        starts=(16, 32), niches=(Niche(32, mode2=(16, 44), **SPIKE, mode1=(23, 34), width1=(5, 11)),)
+    ),
 )
 def peristera_kostaki_mixture(
     x: Array, height1: Array, mode1: Array, width1: Array, height2: Array, mode2: Array, width2: Array
@@ -60,17 +86,20 @@ def peristera_kostaki_mixture(
     _width("width2"),
     source=SOURCE,
     ordered=("mode1", "mode2"),
-    starts=(32, 32),
-    niches=(
-        Niche(16, mode2=(26, 42), **SPIKE, mode1=(21, 33), left1=(4, 9), right1=(5, 12)),
-        Niche(
-            16,
-            mode1=(16, 32),
-            height1=(0.003, 0.015),
-            left1=(0.5, 1.2),
-            right1=(0.5, 1.2),
-            mode2=(25, 34),
-            width2=(5, 11),
+    integral=_adjusted_integral,
+    hints=SearchHints(
+        starts=(32, 32),
+        niches=(
+            Niche(16, mode2=(26, 42), **SPIKE, mode1=(21, 33), left1=(4, 9), right1=(5, 12)),
+            Niche(
+                16,
+                mode1=(16, 32),
+                height1=(0.003, 0.015),
+                left1=(0.5, 1.2),
+                right1=(0.5, 1.2),
+                mode2=(25, 34),
+                width2=(5, 11),
+            ),
         ),
     ),
 )
@@ -85,5 +114,5 @@ def peristera_kostaki_adjusted(
     width2: Array,
 ) -> Array:
     """the mixture, with widths left1 and right1 on the two sides of its first hump"""
-    mode2 = special.where(mode2 < mode1, mode1, mode2)
+    mode2 = special.maximum(mode2, mode1)
     return _hump(x, height1, mode1, left1, right1) + _hump(x, height2, mode2, width2, width2)

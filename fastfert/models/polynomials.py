@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from . import special
 from .definition import LinearModel, Parameter
-from .lazy import Array, special
+from .special import Array
 
 
 def _polynomial(name: str, degree: int, source: str, reciprocal: bool = False, **details: Any) -> LinearModel:

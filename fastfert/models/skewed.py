@@ -4,8 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .definition import Niche, Parameter, built_in, level, shift
-from .lazy import Array, special
+from . import special
+from .definition import Parameter, Terms, built_in, level, shift
+from .hints import Niche, SearchHints
+from .skew_logistic_area import signed_tail
+from .special import Array
 
 LOCATION = Parameter("location", 0, 60, (15, 36))
 SKEW = Parameter("skew", -20, 20, (-2, 5))
@@ -39,15 +42,21 @@ def _rivals(points: np.ndarray, ages: np.ndarray) -> Iterator[tuple[np.ndarray, 
     yield rows, np.column_stack([level, moved, scale, 20 * np.sign(skew)])
 
 
+def _skew_logistic_integral(x: Array, level: Array, location: Array, scale: Array, skew: Array) -> Terms:
+    z = (x - location) * special.inverse(scale)
+    return level * (z > 0), level * signed_tail(z, skew)
+
+
 @built_in(
     level(),
     LOCATION,
     LOGISTIC_SCALE,
     SKEW,
     source="Mishra, Singh & Singh 2017",
-    starts=(1, 16),
-    rivals=_rivals,
     smooth=True,
+    integral=_skew_logistic_integral,
+    integral_is_exact=False,
+    hints=SearchHints(starts=(1, 16), rivals=_rivals),
 )
 def skew_logistic(x: Array, level: Array, location: Array, scale: Array, skew: Array) -> Array:
     """level · (2/scale) · S(z) · S(−z) · S(skew·z), z = (x − location)/scale"""
@@ -62,8 +71,7 @@ def skew_logistic(x: Array, level: Array, location: Array, scale: Array, skew: A
     SKEW,
     SKEW3,
     source="Asili et al. 2014",
-    starts=(32, 32),
-    niches=FAR_LOBES,
+    hints=SearchHints(starts=(32, 32), niches=FAR_LOBES),
 )
 def flexible_skew_logistic(
     x: Array, level: Array, location: Array, scale: Array, skew: Array, skew3: Array
@@ -75,7 +83,13 @@ def flexible_skew_logistic(
 
 
 @built_in(
-    level(), LOCATION, NORMAL_SCALE, SKEW, source="Azzalini 1985", starts=(8, 16), rivals=_rivals, smooth=True
+    level(),
+    LOCATION,
+    NORMAL_SCALE,
+    SKEW,
+    source="Azzalini 1985",
+    smooth=True,
+    hints=SearchHints(starts=(8, 16), rivals=_rivals),
 )
 def skew_normal(x: Array, level: Array, location: Array, scale: Array, skew: Array) -> Array:
     """level · (2/scale) · φ(z) · Φ(skew·z), z = (x − location)/scale"""
@@ -95,8 +109,7 @@ def skew_normal(x: Array, level: Array, location: Array, scale: Array, skew: Arr
     SKEW,
     SKEW3,
     source="Mazzuco & Scarpa 2011",
-    starts=(32, 32),
-    niches=FAR_LOBES,
+    hints=SearchHints(starts=(32, 32), niches=FAR_LOBES),
 )
 def flexible_skew_normal(
     x: Array, level: Array, location: Array, scale: Array, skew: Array, skew3: Array
@@ -107,13 +120,20 @@ def flexible_skew_normal(
     return 2 * level * special.inverse(scale) * (special.normal_density(z) * tilt)
 
 
+def _skew_log_logistic_integral(x: Array, level: Array, shape: Array, scale: Array, shift: Array) -> Terms:
+    t = shape * special.log(special.where(x > shift, x - shift, 1e-100) * special.inverse(scale))
+    smaller = special.logistic(-abs(t))
+    return level * (t > 0), level * (smaller * (smaller - 2.0 * (t > 0)))
+
+
 @built_in(
     level(),
     Parameter("shape", 1, 50, (1.5, 12), pivot=0),
     Parameter("scale", 1, 100, (5, 40), pivot=0),
     shift(),
     source="Gaire et al. 2019",
-    starts=(2, 16),
+    integral=_skew_log_logistic_integral,
+    hints=SearchHints(starts=(2, 16)),
 )
 def skew_log_logistic(x: Array, level: Array, shape: Array, scale: Array, shift: Array) -> Array:
     """level · 2·shape/u · s²(1 − s), u = x − shift > 0, s = S(shape · ln(u/scale))"""

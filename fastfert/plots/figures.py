@@ -8,15 +8,16 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..comparison import Comparison, compare
+from ..analyses.bootstrap import bootstrap
+from ..analyses.compare import Comparison, compare
+from ..analyses.fit_result import Fit, check_level
+from ..analyses.jobs import in_batches, input_paths, plan_options
 from ..errors import InputError, notices, require_choice
-from ..fit_result import Fit, check_level
-from ..io.atomic import PathLike, atomic_file
-from ..jobs import in_batches, input_paths, plan_options
 from ..models.catalogue import DEFAULT_MODEL
 from ..models.definition import Model
-from ..resampling import bootstrap
-from ..schedules import Schedules, matching_rows
+from ..schedules.collection import Schedules
+from ..schedules.keys import matching_rows
+from ..writing.atomic import PathLike, atomic_file
 from .panels import draw_panels, drawn_ages
 from .style import SETTINGS, key_labels, picture_format, save
 from .trends import draw_trend

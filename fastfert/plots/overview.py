@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..comparison import Comparison, Tally
-from ..fit_result import Fit
-from ..schedules import Schedules
+from ..analyses.compare import Comparison, Tally
+from ..analyses.fit_result import Fit
+from ..schedules.collection import Schedules
 from .figures import worst_rows
 from .style import AXIS_LABELS, RATE_UNIT, key_labels, line_style
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..analyses.fit_result import Fit
+from ..analyses.results import Result
 from ..errors import InputError
-from ..fit_result import Fit
-from ..results import Result
 from .style import AXIS_LABELS, key_labels, line_style
 
 STEP = 0.1  # years between the points of a drawn curve

@@ -4,7 +4,7 @@ import base64
 import contextlib
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
@@ -12,16 +12,16 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..comparison import compare
+from ..analyses.compare import compare
+from ..analyses.fit_result import Fit
+from ..analyses.jobs import in_batches, input_paths
 from ..display import printable
 from ..errors import InputError
-from ..fit_result import Fit
-from ..io.atomic import PathLike, atomic_file
-from ..jobs import in_batches, input_paths
 from ..models.definition import Model
-from ..schedules import Schedules
-from ..statuses import ADVICE
+from ..schedules.advice import STATUS_ADVICE
+from ..schedules.collection import Schedules
 from ..version import __version__
+from ..writing.atomic import PathLike, atomic_file
 from .figures import worst_rows
 from .overview import SAMPLE, SHOWN, Digest, draw_residuals, draw_spreads
 from .panels import draw_panels
@@ -38,6 +38,7 @@ overflow-wrap:break-word;max-width:48em}"""
 class Report:
     html: str
     status_counts: dict[str, int]  # over all models
+    warning_counts: dict[str, int] = field(default_factory=dict)
 
     def _repr_html_(self) -> str:
         return f'<iframe srcdoc="{escape(self.html)}" width="100%" height="800"></iframe>'
@@ -72,7 +73,7 @@ def report(
         if file is not None:
             file.write(page.encode())
     return Report(
-        page, {s: n for s in ADVICE if (n := sum(counts[s] for counts in digest.statuses.values()))}
+        page, {s: n for s in STATUS_ADVICE if (n := sum(counts[s] for counts in digest.statuses.values()))}
     )
 
 
@@ -106,7 +107,7 @@ def _page(digest: Digest, sample: list[Fit], worst: list[Fit], by: str) -> str:
             advice,
             "; ".join(digest.examples.get(status, [])),
         ]
-        for status, advice in ADVICE.items()
+        for status, advice in STATUS_ADVICE.items()
         if any(counts[status] for counts in digest.statuses.values())
     ]
     sampled = f" Drawn from a random {SAMPLE:,} of the schedules." if digest.count > SAMPLE else ""

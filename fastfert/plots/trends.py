@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ..analyses.fit_result import Fit
 from ..errors import InputError, notices, require_choice
-from ..fit_result import Fit
 from .style import AXIS_LABELS, key_labels, line_style
 
 MOST_LINES = 12

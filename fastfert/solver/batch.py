@@ -4,17 +4,15 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from ..compute import kernel
+from ..backends import Backend, ops
+from ..backends.ops import Array
 from . import levenberg_marquardt as lm
 
-# Columns of a solver table, after the unknowns.
-DAMPING, GROWTH, ITERATIONS, COST, STATUS = range(-5, 0)
 STRAGGLER_SHARE = 0.3
 FEW_LANES = 100
+_FIELDS = ("damping", "growth", "iterations", "cost", "status")
 
 
 class Objective(Protocol):
@@ -34,54 +32,76 @@ class Problems(NamedTuple):
     constants: Any
     data: Sequence[np.ndarray | None]  # one row per problem
     box: lm.Box
-    rows: int
-    device: Any
+    rows: int  # the height of the objective's working arrays
+    backend: Backend
 
 
-def begin(starts: np.ndarray) -> np.ndarray:
-    """The solver table for starting points (lanes, unknowns)."""
-    table = np.empty((len(starts), starts.shape[1] + 5))
-    table[:] = [0.0] * starts.shape[1] + [lm.FIRST_DAMPING, lm.FIRST_GROWTH, 0, np.inf, lm.RUNNING]
-    table[:, :DAMPING] = starts
-    return table
+class Descents:
+    """Where each of many descents stands. The fields are views of one table, which a back end takes whole."""
+
+    def __init__(self, table: np.ndarray) -> None:
+        self.table, columns = table, table.T
+        size = len(columns) - len(_FIELDS)
+        self.points = columns[:size].T
+        self.damping, self.growth, self.iterations, self.cost, self.status = columns[size:]
+
+    @classmethod
+    def begin(cls, starts: np.ndarray) -> "Descents":
+        """From starting points (lanes, unknowns)."""
+        table = np.empty((len(starts), starts.shape[1] + len(_FIELDS)))
+        table[:] = [0.0] * starts.shape[1] + [lm.FIRST_DAMPING, lm.FIRST_GROWTH, 0, np.inf, lm.RUNNING]
+        descents = cls(table)
+        descents.points[:] = starts
+        return descents
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, lanes: np.ndarray) -> "Descents":
+        return Descents(self.table.take(lanes, axis=0))
+
+    def __setitem__(self, lanes: np.ndarray, descents: "Descents") -> None:
+        self.table[lanes] = descents.table
+
+    def unfinished(self, limit: int) -> np.ndarray:
+        return (self.status == lm.RUNNING) & (self.iterations < limit)
 
 
-def advance(problems: Problems, table: np.ndarray, owners: np.ndarray | None, limit: int) -> None:
-    """Iterate each lane of `table`, in place, until it ends or has had `limit` iterations.
+def advance(problems: Problems, descents: Descents, owners: np.ndarray | None, limit: int) -> None:
+    """Iterate each descent, in place, until it ends or has had `limit` iterations.
 
-    `owners` gives each lane's row of the data; None means lane by lane.
+    `owners` gives each one's row of the data; None means row by row.
     """
-    lanes = np.flatnonzero((table[:, STATUS] == lm.RUNNING) & (table[:, ITERATIONS] < limit))
+    lanes = np.flatnonzero(descents.unfinished(limit))
     while len(lanes):
-        everyone = len(lanes) == len(table)
+        everyone = len(lanes) == len(descents)
         rows = (None if everyone else lanes) if owners is None else owners[lanes]
         data = [a if a is None or rows is None else a.take(rows, axis=0) for a in problems.data]
         pace = np.array([limit, STRAGGLER_SHARE if len(lanes) > FEW_LANES else 0.0])
-        result = kernel.run(
+        result = problems.backend.run(
             iterate,
             (problems.objective,),
             (problems.constants, problems.box, pace),
-            [table if everyone else table.take(lanes, axis=0), *data],
+            [(descents if everyone else descents[lanes]).table, *data],
             rows=problems.rows,
-            device=problems.device,
         )
-        table[slice(None) if everyone else lanes] = result.T
-        lanes = lanes[(result[STATUS] == lm.RUNNING) & (result[ITERATIONS] < limit)]
+        descents.table[slice(None) if everyone else lanes] = result.T
+        lanes = lanes[Descents(result.T).unfinished(limit)]
 
 
-def iterate(objective: Objective, shared: Any, table: Array, *data: Any) -> list[Array]:
+def iterate(objective: Objective, shared: Any, tile: Array, *data: Any) -> list[Array]:
     """One round on one tile: step until only stragglers are left."""
     constants, box, (limit, straggler_share) = shared
     linearise, noise = objective.prepare(constants, *data)
+    box_at = partial(objective.box_at, constants, box)
+    *point, damping, growth, iterations, _cost, _status = tile
 
     def live(state: lm.State) -> Array:
-        return (state.status == lm.RUNNING) & (state.iterations < limit)
+        return (state.best.status == lm.RUNNING) & (state.best.iterations < limit)
 
-    end = lax.while_loop(
-        lambda state: jnp.sum(live(state), dtype=jnp.int32) > straggler_share * table.shape[1],
-        lambda state: lm.step(
-            linearise, partial(objective.box_at, constants, box), noise, state, live(state)
-        ),
-        lm.init(list(table[:DAMPING]), table[DAMPING], table[GROWTH], table[ITERATIONS]),
-    )
+    end = ops.while_loop(
+        lambda state: ops.count(live(state)) > straggler_share * tile.shape[1],
+        lambda state: lm.step(linearise, box_at, noise, state, live(state)),
+        lm.init(point, damping, growth, iterations),
+    ).best
     return [*end.point, end.damping, end.growth, end.iterations, end.local.cost, end.status]

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array
+from ..backends import ops
+from ..backends.ops import Array
 
 Triangle = list[list[Array]]  # row i holds columns 0..i
 
@@ -26,14 +26,20 @@ def products(columns: Sequence[Array]) -> list[Array]:
     return [a * b for i, a in enumerate(columns) for b in columns[: i + 1]]
 
 
+def full_row(matrix: Triangle, i: int) -> list[Array]:
+    return [matrix[max(i, j)][min(i, j)] for j in range(len(matrix))]
+
+
+def dot(first: Sequence[Array], second: Sequence[Array]) -> Array:
+    return sum((a * b for a, b in zip(first[1:], second[1:])), first[0] * second[0])
+
+
 def quadratic_form(matrix: Triangle, vector: Sequence[Array]) -> Array:
-    total = jnp.zeros_like(vector[0])
-    for i, row in enumerate(matrix):
-        inner = row[i] * vector[i]
-        for j in range(i):
-            inner = inner + 2 * row[j] * vector[j]
-        total = total + inner * vector[i]
-    return total
+    inner = [
+        row[i] * vector[i] + 2 * dot(row[:i], vector) if i else row[0] * vector[0]
+        for i, row in enumerate(matrix)
+    ]
+    return dot(inner, vector)
 
 
 def factorise(matrix: Triangle, added: Sequence[Array], held: Sequence[Array]) -> Factor:
@@ -41,7 +47,7 @@ def factorise(matrix: Triangle, added: Sequence[Array], held: Sequence[Array]) -
     lower = [[*row[:-1], row[-1] + extra] for row, extra in zip(matrix, added)]
     inverse_pivots = []
     for j in range(len(lower)):
-        inverse_pivots.append(jnp.where(held[j] | (lower[j][j] <= 0), 0.0, 1 / lower[j][j]))
+        inverse_pivots.append(ops.where(held[j] | (lower[j][j] <= 0), 0.0, 1 / lower[j][j]))
         for i in range(j + 1, len(lower)):
             ratio = lower[i][j] * inverse_pivots[j]
             for k in range(j + 1, i + 1):

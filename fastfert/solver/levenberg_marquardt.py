@@ -1,16 +1,16 @@
 """Levenberg–Marquardt within box bounds, as pure `init` and `step` functions over lanes."""
 
+import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-
-from ..compute.fusion import fold_rows, together
+from ..backends import ops
+from ..backends.ops import Array
+from ..backends.trees import map_leaves
 from . import cholesky
 
 RUNNING, CONVERGED, FAILED = 0.0, 1.0, 2.0
+_UNDECIDED = -1.0
 TOLERANCE = 1e-10  # on the reduction still to be had, relative to the cost
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-2, 1e-13, 1e9
 FIRST_GROWTH = 3.0
@@ -19,10 +19,10 @@ FIRST_GROWTH = 3.0
 class Box(NamedTuple):
     """One entry per unknown. Equal bounds fix it."""
 
-    lower: Any
-    upper: Any
-    stride: Any  # a modest change; limits steps along unknowns that the residuals barely feel
-    pivot: Any  # steps scale the distance from this value, which straightens valleys; inf for plain steps
+    lower: Array
+    upper: Array
+    stride: Array  # a modest change; limits steps along unknowns that the residuals barely feel
+    pivot: Array  # steps scale the distance from this value, which straightens valleys; inf for plain steps
 
 
 class Quadratic(NamedTuple):
@@ -33,15 +33,21 @@ class Quadratic(NamedTuple):
     curvature: cholesky.Triangle
 
 
-class State(NamedTuple):
+class Position(NamedTuple):
+    """The best point so far."""
+
     point: list[Array]
     local: Quadratic
     damping: Array
-    growth: Array
+    growth: Array  # of the damping, at the next failure
     iterations: Array
-    trial: list[Array]
-    promised: Array
     status: Array
+
+
+class State(NamedTuple):
+    best: Position
+    trial: list[Array]
+    promised: Array  # the reduction in cost that the trial should bring
 
 
 def normal_equations(jacobian: Sequence[Array], residual: Array, costs: Array | None = None) -> Quadratic:
@@ -51,16 +57,16 @@ def normal_equations(jacobian: Sequence[Array], residual: Array, costs: Array | 
     def terms(*columns: Array) -> list[Array]:
         return [*cholesky.products(columns[: size + 1]), *columns[size + 1 :]]
 
-    sums = fold_rows(terms, together([*jacobian, residual] + ([] if costs is None else [costs])))
+    sums = ops.fold_rows(terms, [*jacobian, residual] + ([] if costs is None else [costs]))
     *curvature, last = cholesky.triangle(sums, size + 1)
     return Quadratic(sums[-1], last[:-1], curvature)
 
 
 def init(point: Sequence[Array], damping: Array, growth: Array, iterations: Array) -> State:
     """A state whose first step only evaluates `point`, so a paused lane resumes exactly where it was."""
-    zero, size = jnp.zeros_like(damping), len(point)
-    local = Quadratic(zero + jnp.inf, [zero] * size, [[zero] * (i + 1) for i in range(size)])
-    return State(list(point), local, damping, growth, iterations, list(point), zero, zero + RUNNING)
+    zero, size = ops.zeros_like(damping), len(point)
+    local = Quadratic(zero + math.inf, [zero] * size, [[zero] * (i + 1) for i in range(size)])
+    return State(Position(list(point), local, damping, growth, iterations, zero + RUNNING), list(point), zero)
 
 
 def step(
@@ -71,30 +77,40 @@ def step(
     live: Array,
 ) -> State:
     """Judge the `live` lanes' trial point and propose the next. `noise` is the cost's rounding error."""
-    found = linearise(state.trial)
-    finite = jnp.isfinite(found.cost + sum(row[-1] for row in found.curvature))
-    accepted = live & finite & (found.cost < state.local.cost)
-    judged = live & (state.local.cost < jnp.inf)
+    best = _judge(state, linearise(state.trial), live)
+    return _continue_from(best, box_at(best.point), noise)
+
+
+@ops.stage
+def _judge(state: State, found: Quadratic, live: Array) -> Position:
+    old = state.best
+    finite = ops.isfinite(sum((row[-1] for row in found.curvature), found.cost))
+    accepted = live & finite & (found.cost < old.local.cost)
+    judged = live & (old.local.cost < math.inf)
 
     # Nielsen's rule: relax the damping as far as the promise was kept.
-    kept = 2 * (state.local.cost - found.cost) / state.promised - 1
-    relaxed = jnp.maximum(state.damping * jnp.clip(1 - kept * kept * kept, 0.1, 2.0), LEAST_DAMPING)
-    damping = jnp.where(judged, jnp.where(accepted, relaxed, state.damping * state.growth), state.damping)
-    growth = jnp.where(judged, jnp.where(accepted, FIRST_GROWTH, 2 * state.growth), state.growth)
-    point, local = jax.tree.map(
-        lambda new, old: jnp.where(accepted, new, old), (state.trial, found), (state.point, state.local)
+    kept = 2 * (old.local.cost - found.cost) / state.promised - 1
+    relaxed = ops.maximum(old.damping * ops.clip(1 - kept * kept * kept, 0.1, 2.0), LEAST_DAMPING)
+    damping = ops.where(judged, ops.where(accepted, relaxed, old.damping * old.growth), old.damping)
+    growth = ops.where(judged, ops.where(accepted, FIRST_GROWTH, 2 * old.growth), old.growth)
+    point, local = map_leaves(
+        lambda new, before: ops.where(accepted, new, before), (state.trial, found), (old.point, old.local)
     )
-    point, local, damping, growth, iterations, ended = together(
-        (point, local, damping, growth, state.iterations + judged, jnp.where(live, -1.0, state.status))
+    return Position(
+        point, local, damping, growth, old.iterations + judged, ops.where(live, _UNDECIDED, old.status)
     )
 
-    trial, promised, available = _propose(point, local, damping, box_at(point))
+
+@ops.stage
+def _continue_from(best: Position, box: Box, noise: Array) -> State:
+    trial, promised, available = _propose(best.point, best.local, best.damping, box)
     # At the damping's cap no step, however short, descends: a minimum at a kink or at rounding level.
-    settled = (available * (1 + damping) <= TOLERANCE * local.cost + noise) | (damping > MOST_DAMPING)
-    status = jnp.where(local.cost < jnp.inf, jnp.where(settled, CONVERGED, RUNNING), FAILED)
-    # The whole state leaves one loop that reads none of the old, so XLA need not copy it field by field.
-    status = jnp.where(ended < 0, status, ended)
-    return together(State(point, local, damping, growth, iterations, trial, promised, status))
+    exhausted = available * (1 + best.damping) <= TOLERANCE * best.local.cost + noise
+    settled = exhausted | (best.damping > MOST_DAMPING)
+    status = ops.where(best.local.cost < math.inf, ops.where(settled, CONVERGED, RUNNING), FAILED)
+    return State(
+        best._replace(status=ops.where(best.status == _UNDECIDED, status, best.status)), trial, promised
+    )
 
 
 def _propose(
@@ -103,8 +119,8 @@ def _propose(
     """The next trial point, the reduction it promises, and the reduction available if no bound is met."""
     cost, gradient, curvature = local
     unknowns = range(len(point))
-    lower, upper = list(box.lower), list(box.upper)
-    added = [damping * (curvature[i][i] + cost * (1 / box.stride**2)[i]) for i in unknowns]
+    lower, upper, stiffness = list(box.lower), list(box.upper), 1 / box.stride**2
+    added = [damping * (curvature[i][i] + cost * stiffness[i]) for i in unknowns]
     held = [
         ((point[i] <= lower[i]) & (gradient[i] >= 0)) | ((point[i] >= upper[i]) & (gradient[i] <= 0))
         for i in unknowns
@@ -112,28 +128,24 @@ def _propose(
     bend = [1 / (point[i] - box.pivot[i] + 1e-30) for i in unknowns]
 
     def stretch(i: int, change: Array) -> Array:
-        t = jnp.clip(change * bend[i], -1.5, 1.5)
+        t = ops.clip(change * bend[i], -1.5, 1.5)
         return 1 + t * (0.5 + t * (1 / 6))  # (exp(t) - 1) / t
 
-    free = cholesky.solve(cholesky.factorise(curvature, added, held), [-g for g in gradient])
-    available = -sum((g * change for g, change in zip(gradient, free)), jnp.zeros_like(cost))
+    downhill = [-g for g in gradient]
+    free = cholesky.solve(cholesky.factorise(curvature, added, held), downhill)
+    available = cholesky.dot(downhill, free)
 
     # Clipping alone would throw the point out of a narrow valley: pin what meets a bound, then solve again.
     stretches = [stretch(i, free[i]) for i in unknowns]
     aimed = [point[i] + free[i] * stretches[i] for i in unknowns]
-    clipped = [jnp.clip(aimed[i], lower[i], upper[i]) for i in unknowns]
+    clipped = [ops.clip(aimed[i], lower[i], upper[i]) for i in unknowns]
     pinned = [held[i] | (aimed[i] != clipped[i]) for i in unknowns]
-    forced = [jnp.where(pinned[i], (clipped[i] - point[i]) / stretches[i], 0.0) for i in unknowns]
-    right = [
-        -gradient[i] - sum(curvature[max(i, j)][min(i, j)] * forced[j] for j in unknowns) for i in unknowns
-    ]
+    forced = [ops.where(pinned[i], (clipped[i] - point[i]) / stretches[i], 0.0) for i in unknowns]
+    right = [downhill[i] - cholesky.dot(cholesky.full_row(curvature, i), forced) for i in unknowns]
     rest = cholesky.solve(cholesky.factorise(curvature, added, pinned), right)
+    moved = [ops.clip(point[i] + rest[i] * stretch(i, rest[i]), lower[i], upper[i]) for i in unknowns]
+    trial = [ops.where(pinned[i], clipped[i], moved[i]) for i in unknowns]
+
     change = [a + b for a, b in zip(forced, rest)]
-    trial = [
-        jnp.where(
-            pinned[i], clipped[i], jnp.clip(point[i] + rest[i] * stretch(i, rest[i]), lower[i], upper[i])
-        )
-        for i in unknowns
-    ]
-    promised = -2 * sum(g * c for g, c in zip(gradient, change)) - cholesky.quadratic_form(curvature, change)
-    return trial, jnp.maximum(promised, 1e-300), available
+    promised = 2 * cholesky.dot(downhill, change) - cholesky.quadratic_form(curvature, change)
+    return trial, ops.maximum(promised, 1e-300), available

@@ -1,11 +1,10 @@
 """Linear least squares over lanes, by QR."""
 
+import math
 from collections.abc import Sequence
 
-import jax.numpy as jnp
-from jax import Array
-
-from ..compute.fusion import fold_rows, together
+from ..backends import ops
+from ..backends.ops import Array
 
 RANK_TOLERANCE = 1e-22  # on squared column lengths
 
@@ -15,17 +14,30 @@ def least_squares(columns: Sequence[Array], target: Array) -> list[Array]:
 
     Modified Gram–Schmidt on the augmented matrix, which is as stable as Householder's QR for this.
     """
-    remaining = together([*columns, target])
-    lengths = fold_rows(lambda *row: [value * value for value in row], remaining[:-1])
+    remaining = [*columns, target]
+    lengths = ops.fold_rows(lambda *row: [value * value for value in row], columns)
     ratios = []
     for length in lengths:
-        own, *dots = fold_rows(lambda *row: [row[0] * value for value in row], remaining)
-        inverse = jnp.where(own > RANK_TOLERANCE * length, 1 / own, jnp.nan)
-        ratios.append(together([dot * inverse for dot in dots]))
-        remaining = together(
-            [column - ratio * remaining[0] for column, ratio in zip(remaining[1:], ratios[-1])]
-        )
+        ratios.append(_ratios_to_first(remaining, length))
+        remaining = _without_first(remaining, ratios[-1])
+    return _substitute_back(ratios)
+
+
+@ops.stage
+def _ratios_to_first(columns: list[Array], full_length: Array) -> list[Array]:
+    own, *dots = ops.fold_rows(lambda *row: [row[0] * value for value in row], columns)
+    inverse = ops.where(own > RANK_TOLERANCE * full_length, 1 / own, math.nan)
+    return [dot * inverse for dot in dots]
+
+
+@ops.stage
+def _without_first(columns: list[Array], ratios: list[Array]) -> list[Array]:
+    return [column - ratio * columns[0] for column, ratio in zip(columns[1:], ratios)]
+
+
+@ops.stage
+def _substitute_back(ratios: list[list[Array]]) -> list[Array]:
     solution: list[Array] = []
     for *above, projected in reversed(ratios):
         solution.insert(0, projected - sum(r * x for r, x in zip(above, solution)))
-    return together(solution)
+    return solution

@@ -1,0 +1,67 @@
+"""`fit`: one model on every schedule."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..engine.block import block_table
+from ..models.catalogue import DEFAULT_MODEL, find_model
+from ..models.definition import LinearModel, Model
+from ..schedules import arrays
+from .fit_result import Fit
+from .jobs import Job, split_options
+from .results import announce_warnings, with_keys
+
+STARTS_PER_BLOCK = 131_072
+
+
+def fit(data: Any, model: str | Model = DEFAULT_MODEL, *, covariance: bool = False, **options: Any) -> Fit:
+    """Fit `model` to every schedule in `data`: `Schedules`, or anything that `read` takes.
+
+    age_rule: "mean" (default), "midpoint" or "completed".
+    loss: "least_squares" (default) or "poisson".
+    fixed, bounds, start: by parameter name, a value, (lower, upper), or one start or one per schedule.
+    weights: one per age, one per cell, or "exposure".
+    age_range: (youngest, oldest) completed ages to fit.
+    search: "none", "fast", "normal" (default) or "thorough".
+    knots: the number or ages of cubic_spline's interior knots.
+    design_effect: multiplies the variance of survey counts.
+    covariance: add the columns cov_<parameter>_<parameter>.
+    backend: "numpy" starts at once and "jax" compiles for bulk work; "auto" (default) judges by the data.
+    total: for a batch of a larger input, the number of all its schedules, which "auto" then goes by.
+    device, threads, client, chunk_size, progress: where and how the work runs.
+    Any other option goes to `read`.
+    """
+    find_model(model)
+    schedules, settings = split_options(data, options)
+    return run_fit(Job(schedules, model, settings), covariance)
+
+
+def run_fit(job: Job, covariance: bool = False) -> Fit:
+    model, keys = job.plan.model, job.schedules.keys
+    starts = (
+        1
+        if isinstance(model, LinearModel)
+        else model.hints.starts[0] + sum(n.starts for n in model.hints.niches)
+    )
+    size = STARTS_PER_BLOCK // starts // (1 + len(job.plan.grid) // 64)
+    tables, covariances = zip(*job.run(block_table, size))
+    table = pa.concat_tables(tables)
+
+    def result(table: pa.Table) -> Fit:
+        return Fit(
+            with_keys(keys, table), keys.column_names, job.described(), job.plan, job, list(covariances)
+        )
+
+    if covariance:
+        matrices = result(table).covariance()
+        for i, j in zip(*np.triu_indices(len(model.names))):
+            table = table.add_column(
+                table.num_columns - 1,
+                f"cov_{model.names[i]}_{model.names[j]}",
+                arrays.from_numpy(matrices[:, i, j]),
+            )
+    fitted = result(table)
+    announce_warnings(fitted, model.name)
+    return fitted

@@ -1,0 +1,265 @@
+"""From a user's arguments to checked data and a plan, and from those to blocks of work."""
+
+import contextlib
+import copy
+import dataclasses
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from ..backends import backends_for
+from ..backends.workers import ordered_map, worker_count
+from ..engine.block import Block
+from ..engine.plan import Plan, make_plan
+from ..errors import InputError, require_choice, unknown
+from ..models.definition import LinearModel, Model
+from ..reading.options import ReadOptions
+from ..reading.scanning import read, scan
+from ..schedules.collection import Schedules, unexposed_births, with_exposure
+from ..schedules.labelled import per_schedule
+from .choice import check_backend, choose_backend, estimate_work
+
+Output = TypeVar("Output")
+READ_OPTIONS = [field.name for field in dataclasses.fields(ReadOptions)]
+SMALLEST_SHARE = 1000  # schedules below which a second worker does not pay
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """The keyword options of `fit`, `compare` and `bootstrap`, beside those of `read`."""
+
+    age_rule: str = "mean"
+    loss: str = "least_squares"
+    fixed: Mapping[str, float] | None = None
+    bounds: Mapping[str, Sequence[float | None]] | None = None
+    start: Mapping[str, Any] | None = None
+    weights: Any = None
+    age_range: Sequence[float] | None = None
+    search: str = "normal"
+    knots: int | Sequence[float] | None = None
+    design_effect: float = 1.0
+    device: str | None = None
+    threads: int | None = None
+    client: Any = None
+    chunk_size: int | None = None
+    progress: Callable[[int], None] | None = None
+    backend: str = "auto"
+    total: int | None = None  # schedules in all, where the data are one batch of many
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A client and a progress function belong to the process that made them."""
+        return vars(self) | {"client": None, "progress": None}
+
+
+def split_options(data: Any, given: Mapping[str, Any]) -> tuple[Schedules, FitOptions]:
+    """Read the data if need be, and return the options that remain."""
+    fitting = [field.name for field in dataclasses.fields(FitOptions)]
+    for name in given.keys() - {*fitting, *READ_OPTIONS}:
+        raise unknown("option", name, fitting + READ_OPTIONS)
+    reading = {name: value for name, value in given.items() if name in READ_OPTIONS and value is not None}
+    options = FitOptions(**{name: value for name, value in given.items() if name in fitting})
+    check_backend(options.backend, options.device)
+    if options.device is not None and options.client is None and options.backend != "numpy":
+        backends_for("jax", options.device)  # an absent device fails before any reading
+    if not isinstance(data, Schedules):
+        by_age = {"exposure": reading.pop("exposure")} if _is_by_age(reading.get("exposure")) else {}
+        data, reading = read(data, **reading), by_age
+    if "exposure" in reading:
+        exposure = data.cells(reading.pop("exposure"), "exposure")
+        data = dataclasses.replace(
+            data,
+            rates=with_exposure(data.rates, exposure),
+            exposure=exposure,
+            unexposed_births=unexposed_births(data.rates, exposure),
+        )
+    if reading:
+        raise InputError(
+            f"{', '.join(reading)}: these options are for reading, and the Schedules are already read."
+        )
+    return data, options
+
+
+def _is_by_age(exposure: Any) -> bool:
+    """Numbers for the cells of the data, and not a table to be read."""
+    return isinstance(exposure, list | tuple | np.ndarray) or (
+        hasattr(exposure, "iloc") and exposure.ndim == 1
+    )
+
+
+class Job:
+    """One model on one set of schedules."""
+
+    def __init__(
+        self, schedules: Schedules, model: str | Model, options: FitOptions, replicates: int = 0
+    ) -> None:
+        weighted = _weighted(schedules, options.weights)
+        self.options, self.schedules = options, _restricted(weighted, options.age_range)
+        by_age = weighted.weights is not None and len(weighted) and np.ndim(options.weights) < 2
+        self._weights_by_age = (
+            weighted.weights[0].tolist() if by_age and weighted.weights is not None else None
+        )
+        self.plan: Plan = make_plan(
+            model,
+            self.schedules.grid,
+            age_rule=options.age_rule,
+            loss=options.loss,
+            fixed=_by_name(options.fixed),
+            bounds=_by_name(options.bounds),
+            search=options.search,
+            knots=options.knots,
+            design_effect=options.design_effect,
+            backend=options.backend,
+        )
+        if schedules.exposure is None and (self.plan.loss == "poisson" or options.design_effect != 1):
+            raise InputError(
+                "A Poisson fit or a design effect needs counts, and this input has only rates. "
+                "Give --births and --exposure, or state the woman-years at each age with --exposure."
+            )
+        if options.chunk_size is not None and options.chunk_size < 1:
+            raise InputError(f"chunk_size must be 1 or more, not {options.chunk_size}.")
+        self.starts = (
+            _starts(self.plan, _by_name(options.start), schedules.keys) if _by_name(options.start) else None
+        )
+        work = estimate_work(self.plan, self.schedules, options.total or len(schedules), replicates)
+        self.backend = choose_backend(options.backend, options.device, self.plan, work)
+
+    @property
+    def inputs(self) -> list[Path]:
+        return input_paths(self.schedules, {})
+
+    def take(self, rows: np.ndarray) -> "Job":
+        part = copy.copy(self)
+        part.schedules, part.starts = self.schedules[rows], None if self.starts is None else self.starts[rows]
+        return part
+
+    def described(self) -> dict[str, Any]:
+        """The options, as saved with a result."""
+        plan, options, model = self.plan, self.options, self.plan.model
+        weights = options.weights
+        if weights is not None and not isinstance(weights, str):
+            weights = self._weights_by_age
+        return {
+            "model": model.name,
+            "built_in": model.built_in,
+            "age_rule": plan.age_rule,
+            "loss": plan.loss,
+            "search": plan.search,
+            "ages": plan.grid.starts,
+            "widths": plan.grid.widths,
+            "fixed": {name: float(value) for name, value in _by_name(options.fixed).items()},
+            "bounds": {
+                n: [None if v is None else repr(float(v)) for v in b]
+                for n, b in _by_name(options.bounds).items()
+            },
+            "start": {
+                name: float(value) for name, value in _by_name(options.start).items() if not np.ndim(value)
+            },
+            "knots": model.knots if isinstance(model, LinearModel) and model.knots else None,
+            "design_effect": plan.design_effect,
+            "age_range": None if options.age_range is None else [float(age) for age in options.age_range],
+            "weights": weights if weights is not None or self.schedules.weights is None else "per schedule",
+            "backend": self.backend,
+        }
+
+    def run(self, function: Callable[[Any], Output], size: int, extra: Any = None) -> Iterator[Output]:
+        """`function` on each block of at most `size` schedules, or on (block, extra(rows)), in order."""
+        options, schedules, count = self.options, self.schedules, len(self.schedules)
+        workers = worker_count(options.threads, options.client)
+        if options.client is None:
+            workers = max(workers, len(backends_for(self.backend, options.device)))
+            if self.backend == "numpy" and options.threads is None:
+                workers = 1  # threads would only queue for the interpreter
+        blocks = workers * math.ceil(count / (workers * max(size, 1)))
+        size = options.chunk_size or max(math.ceil(count / max(blocks, 1)), min(size, SMALLEST_SHARE), 1)
+        slices = [slice(first, min(first + size, count)) for first in range(0, max(count, 1), size)]
+
+        def item(number: int, rows: slice) -> Any:
+            optional = (schedules.exposure, schedules.weights, self.starts, schedules.unexposed_births)
+            exposure, weights, starts, unexposed = (None if a is None else a[rows] for a in optional)
+            where = (self.backend, options.device, number)
+            block = Block(self.plan, schedules.rates[rows], exposure, weights, starts, unexposed, *where)
+            return block if extra is None else (block, extra(rows))
+
+        items = (item(number, rows) for number, rows in enumerate(slices))
+        for output, rows in zip(ordered_map(function, items, workers, options.client), slices):
+            if options.progress:
+                options.progress(rows.stop - rows.start)
+            yield output
+
+
+def plan_options(described: Mapping[str, Any]) -> dict[str, Any]:
+    """The keyword options that give the plan of a described job again."""
+    options = {
+        name: described[name] for name in ("age_rule", "loss", "search", "fixed", "bounds", "design_effect")
+    }
+    return options | {"knots": described["knots"] and list(described["knots"][1:-1])}
+
+
+@contextlib.contextmanager
+def in_batches(data: Any, options: Mapping[str, Any]) -> Iterator[tuple[Iterable[Schedules], dict[str, Any]]]:
+    """The data batch by batch, and the options that are not for reading it."""
+    if isinstance(data, Schedules):
+        yield [data], dict(options)
+        return
+    with scan(data, **{name: value for name, value in options.items() if name in READ_OPTIONS}) as batches:
+        yield batches, {name: value for name, value in options.items() if name not in READ_OPTIONS}
+
+
+def input_paths(data: Any, options: Mapping[str, Any]) -> list[Any]:
+    """The files that an output must not replace."""
+    if isinstance(data, Schedules):
+        return data.reading.paths if data.reading else []
+    return [
+        item
+        for item in (data, options.get("exposure"))
+        if isinstance(item, str | Path) or hasattr(item, "fileno")
+    ]
+
+
+def _by_name(values: Any) -> dict[str, Any]:
+    return {} if values is None else dict(values)
+
+
+def _weighted(schedules: Schedules, weights: Any) -> Schedules:
+    if weights is None:
+        return schedules
+    if isinstance(weights, str):
+        if weights != "exposure" or schedules.exposure is None:
+            raise InputError(
+                "weights takes numbers, or 'exposure' for an input that has it. For a column use weight=."
+            )
+        return dataclasses.replace(
+            schedules, weights=np.where(schedules.exposure > 0, schedules.exposure, 1.0)
+        )
+    matrix = schedules.cells(weights, "weights")
+    if not (np.isnan(schedules.rates) | ((matrix >= 0) & (matrix < np.inf))).all():
+        raise InputError("Weights must be finite and not negative. A weight of zero leaves an age out.")
+    return dataclasses.replace(schedules, weights=matrix)
+
+
+def _restricted(schedules: Schedules, age_range: Sequence[float] | None) -> Schedules:
+    if age_range is None:
+        return schedules
+    if len(age_range) < 2:
+        raise InputError("Give age_range as (youngest, oldest), such as (15, 49).")
+    youngest, oldest, grid = age_range[0], age_range[-1], schedules.grid
+    inside = np.flatnonzero((np.array(grid.starts) >= youngest) & (grid.ends <= oldest + 1))
+    if not len(inside):
+        raise InputError(
+            f"None of the ages {grid.labels[0]} to {grid.labels[-1]} lies within {youngest:g} to {oldest:g}."
+        )
+    return schedules.take_ages(inside)
+
+
+def _starts(plan: Plan, start: Mapping[str, Any], keys: pa.Table) -> np.ndarray:
+    names = plan.model.names
+    starts = np.full((len(keys), len(names)), np.nan)
+    for name, value in start.items():
+        require_choice(f"{plan.model.name} parameter", name, names)
+        starts[:, names.index(name)] = per_schedule(value, keys, f"The start for {name}")
+    return starts

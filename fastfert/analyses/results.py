@@ -1,0 +1,126 @@
+"""A table of results, and how it prints, converts and is saved."""
+
+import html
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from ..display import cell_text, plain_table
+from ..errors import notices
+from ..schedules import warning_codes
+from ..schedules.advice import WARNING_ADVICE
+from ..schedules.statuses import STATUSES
+from ..writing.atomic import PathLike
+from ..writing.saved import with_description
+from ..writing.tables import table_writer
+
+SHOWN_ROWS = 12
+
+
+class Result:
+    """An Arrow table whose first columns are the input's keys."""
+
+    kind = "table"
+
+    def __init__(
+        self,
+        table: pa.Table,
+        keys: Sequence[str] = (),
+        options: dict[str, Any] | None = None,
+        inputs: Iterable[Path] = (),
+    ) -> None:
+        self.keys, self.options, self._inputs = list(keys), options or {}, list(inputs)
+        self._table = with_description(table, self.kind, self.keys, self.options)
+
+    def to_arrow(self) -> pa.Table:
+        return self._table
+
+    def to_pandas(self) -> Any:
+        return self._table.to_pandas()
+
+    def write(self, path: PathLike) -> None:
+        """Save as .parquet, .arrow, .csv, .tsv or .xlsx, whole or not at all."""
+        with table_writer(path, self._inputs) as write:
+            write(self._table)
+
+    @property
+    def column_names(self) -> list[str]:
+        return self._table.column_names
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __getitem__(self, column: str) -> Any:
+        """One column as a NumPy array, with NaN for null numbers."""
+        return self._table[column].to_numpy()
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any:
+        return self._table.__arrow_c_stream__(requested_schema)
+
+    def status_counts(self) -> Counter[str]:
+        found = {row["values"]: row["counts"] for row in self._table["status"].value_counts().to_pylist()}
+        return Counter({status: found[status] for status in STATUSES if status in found})
+
+    def warning_counts(self) -> Counter[str]:
+        """How many rows carry each code of the `warnings` column."""
+        own = self.column_names[len(self.keys) :]
+        return warning_codes.count_codes(self._table["warnings"]) if "warnings" in own else Counter()
+
+    def _warned(self) -> list[str]:
+        return ["warnings"] if "warnings" in self.column_names else []
+
+    def headline_columns(self) -> list[str]:
+        """The columns worth showing on a screen, after the keys."""
+        return self.column_names[len(self.keys) :]
+
+    def preview(self, rows: int = SHOWN_ROWS) -> list[list[str]]:
+        """A header and the first rows, as text."""
+        names = self.column_names[: len(self.keys)] + self.headline_columns()
+        head = self._table.select(names)[:rows]
+        keyed = [
+            [cell_text(v, i < len(self.keys)) for v in column.to_pylist()]
+            for i, column in enumerate(head.columns)
+        ]
+        return [[cell_text(name) for name in names], *map(list, zip(*keyed))]
+
+    def _caption(self) -> str:
+        counts = self.status_counts() if "status" in self.column_names else Counter[str]()
+        statuses = "".join(f", {count:,} {status}" for status, count in counts.items())
+        return f"{type(self).__name__}: {len(self):,} rows × {len(self.column_names)} columns{statuses}"
+
+    def __repr__(self) -> str:
+        return f"{self._caption()}\n{plain_table(self.preview())}" + "\n..." * (len(self) > SHOWN_ROWS)
+
+    def _repr_html_(self) -> str:
+        rows = [
+            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+            for i, row in enumerate(self.preview())
+            for tag in ["td" if i else "th"]
+        ]
+        return f"<p>{html.escape(self._caption())}</p><table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
+
+
+def with_keys(keys: pa.Table, table: pa.Table) -> pa.Table:
+    """Keys first. One whose name the table also uses becomes key_<name>."""
+    taken = set(table.column_names)
+    names = []
+    for name in keys.column_names:
+        new = name
+        while new in taken or (new != name and new in keys.column_names):
+            new = f"key_{new}"
+        if new != name:
+            notices.warning(
+                f"The key column {name!r} is called {new!r} in the result, which has its own {name!r}."
+            )
+        names.append(new)
+    return pa.Table.from_arrays(keys.columns + table.columns, names + table.column_names)
+
+
+def announce_warnings(result: Result, model: str) -> None:
+    """One notice for each code. The command has a summary of its own, so it leaves these out."""
+    for code, count in result.warning_counts().items():
+        text = f"{code} on {count:,} of {len(result):,} rows of {model}. {WARNING_ADVICE[code]}"
+        notices.warning(text, extra={"in_summary": True})

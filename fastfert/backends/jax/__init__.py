@@ -1,0 +1,1 @@
+"""The back end for bulk work and GPUs: kernels compiled by XLA."""

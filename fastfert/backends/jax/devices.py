@@ -1,0 +1,57 @@
+"""Choosing devices, and the shapes and compiler options that suit each."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+
+from ...errors import InputError
+from ..forks import require_unforked
+
+CPU_OPTIONS: dict[str, Any] = {
+    # The first pass would undo fusion.together; the others split loops that our threads already share.
+    "xla_disable_hlo_passes": "algsimp,cpu-parallel-task-assigner,tree_reduction_rewriter",
+    "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_cpu_enable_fast_min_max": True,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+}
+ACCELERATOR_LANES = 32_768
+
+
+@contextlib.contextmanager
+def own_settings() -> Iterator[None]:
+    """JAX as our kernels need it, for this thread only."""
+    with jax.enable_x64(True), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
+
+
+def find_devices(name: str | None) -> list[jax.Device]:
+    """The devices meant by `cpu`, `gpu` or `gpu:1`; all of JAX's default kind for None."""
+    require_unforked()
+    if name is None:
+        return list(jax.local_devices())
+    platform, _, number = name.lower().partition(":")
+    try:
+        devices = jax.local_devices(backend=platform)
+        return [devices[int(number)]] if number else list(devices)
+    except (RuntimeError, IndexError, ValueError):
+        present = ", ".join(f"{d.platform}:{i}" for i, d in enumerate(jax.local_devices()))
+        raise InputError(
+            f"Device {name!r} is not available; JAX has {present}. Leave out --device (device=), "
+            "or for an NVIDIA GPU install fastfert with its cuda extra."
+        ) from None
+
+
+def tiling(platform: str, rows: int) -> tuple[int, int]:
+    """Lanes per tile and tiles per call, for a kernel whose working arrays have `rows` rows."""
+    if platform != "cpu":
+        return ACCELERATOR_LANES // (1 + rows // 256), 1
+    # Tiles fit the cache. A power of two would map every row to the same cache sets, at thrice the time.
+    lanes = 264 if rows <= 12 else 136 if rows <= 48 else 72
+    return lanes, 4224 // lanes
+
+
+def compiler_options(platform: str) -> dict[str, Any]:
+    return CPU_OPTIONS if platform == "cpu" else {}

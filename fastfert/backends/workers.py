@@ -1,0 +1,87 @@
+"""Spread blocks of work over threads or a Dask cluster, keeping their order."""
+
+import contextlib
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from ..errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_thread = threading.local()
+
+
+def stop_if_abandoned() -> None:
+    """End a worker thread's block early once nobody waits for it, as after Ctrl-C."""
+    if hasattr(_thread, "abandoned") and _thread.abandoned.is_set():
+        raise CancelledError
+
+
+def worker_count(threads: int | None = None, client: Any = None) -> int:
+    if client is not None:
+        try:
+            return max(1, sum(client.nthreads().values()))
+        except Exception as error:
+            raise _cluster_lost(error) from None
+    if threads is not None:
+        if threads < 1:
+            raise InputError(f"threads must be 1 or more, not {threads}.")
+        return threads
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def ordered_map(
+    function: Callable[[Item], Result], items: Iterable[Item], workers: int, client: Any = None
+) -> Iterator[Result]:
+    """Results in the order of `items`, with few enough under way that memory stays bounded."""
+    if client is not None:
+        yield from _on_cluster(function, items, workers, client)
+        return
+    abandoned = threading.Event()
+    with ThreadPoolExecutor(workers, "fastfert", lambda: setattr(_thread, "abandoned", abandoned)) as pool:
+        try:
+            yield from _in_order(lambda item: pool.submit(function, item), items, workers)
+        finally:
+            abandoned.set()
+
+
+def _on_cluster(
+    function: Callable[[Item], Result], items: Iterable[Item], workers: int, client: Any
+) -> Iterator[Result]:
+    from distributed import KilledWorker
+
+    try:
+        # Items travel inside their tasks, so the scheduler can redo those of a worker that dies.
+        yield from _in_order(lambda item: client.submit(function, item, pure=False), items, workers)
+    except InputError:
+        raise
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError | KilledWorker | OSError):
+            raise
+        raise _cluster_lost(error) from None
+
+
+def _cluster_lost(error: Exception) -> InputError:
+    return InputError(
+        f"The Dask cluster was lost before the work was done ({type(error).__name__}). "
+        "Check the scheduler and its workers, and run again."
+    )
+
+
+def _in_order(submit: Callable[[Item], Any], items: Iterable[Item], workers: int) -> Iterator[Any]:
+    pending: deque[Any] = deque()
+    try:
+        for item in items:
+            pending.append(submit(item))
+            if len(pending) > 2 * workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            with contextlib.suppress(Exception):  # a lost cluster cannot even be told to stop
+                future.cancel()

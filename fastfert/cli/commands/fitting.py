@@ -1,0 +1,174 @@
+"""The commands that fit curves: fit, compare, curves and bootstrap."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option, Typer
+
+import fastfert
+
+from ...display import plain_table
+from ...models.catalogue import DEFAULT_MODEL
+from .. import terminal
+from ..options import FITTING, READING, Options, age_grid, no_effect, with_options
+from ..streaming import BATCH, running
+from .shared import (
+    Ages,
+    By,
+    Data,
+    Input,
+    IntervalLevel,
+    Level,
+    Models,
+    OneModel,
+    Output,
+    Seed,
+    Strict,
+    Width,
+    examples,
+    is_saved,
+)
+
+app = Typer()
+
+
+@app.command(
+    epilog=examples("fit asfr.csv", "fit births.txt --exposure women.txt --loss poisson -o fits.parquet")
+)
+@with_options(reading=READING, fitting=FITTING)
+def fit(
+    source: Input,
+    reading: Options,
+    fitting: Options,
+    model: OneModel = DEFAULT_MODEL,
+    output: Output = None,
+    covariance: Annotated[bool, Option("--covariance", help="Add the parameters' covariances.")] = False,
+    strict: Strict = False,
+) -> None:
+    """Fit one model to every schedule."""
+    fastfert.find_model(model)
+    with running(source, output, reading, strict) as run:
+        for result in run.results(fastfert.fit, fitting, model=model, covariance=covariance):
+            run.emit(result, result)
+
+
+def _model_count(names: list[str] | None) -> int:
+    return len({fastfert.find_model(name) for name in names or fastfert.Comparison.DEFAULT_MODELS})
+
+
+@app.command(epilog=examples("compare asfr.csv -m hadwiger -m gamma -m beta --best"))
+@with_options(reading=READING, fitting=FITTING)
+def compare(
+    source: Input,
+    reading: Options,
+    fitting: Options,
+    model: Models = None,
+    by: By = "aicc",
+    best: Annotated[
+        bool, Option("--best", help="Keep only each schedule's best model, with its parameters.")
+    ] = False,
+    output: Output = None,
+    strict: Strict = False,
+) -> None:
+    """Rank several models on every schedule."""
+    count, tallies = _model_count(model), []
+    with running(source, output, reading, strict, "fits", rows_each=1 if best else count) as run:
+        for result in run.results(fastfert.compare, fitting, BATCH // count, count, models=model, by=by):
+            run.emit(result.best() if best else result, result)
+            tallies.append(result.tally)
+        summary = sum(tallies[1:], tallies[0]).summary()
+        terminal.say(f"Ranked by {by}:\n{plain_table(summary.preview(count))}")
+
+
+@app.command(
+    epilog=examples("curves groups.csv --best --ages 15:49 -o curves.csv", "curves fits.parquet --ages 15:49")
+)
+@with_options(reading=READING, fitting=FITTING)
+def curves(
+    source: Input,
+    reading: Options,
+    fitting: Options,
+    model: Annotated[
+        list[str] | None, Option("--model", "-m", help=f"Default: {DEFAULT_MODEL}. Repeat it for --best.")
+    ] = None,
+    best: Annotated[
+        bool, Option("--best", help="Compare the models, and take each schedule's winner.")
+    ] = False,
+    by: By = "aicc",
+    ages: Ages = None,
+    width: Width = None,
+    level: Level = None,
+    clip: Annotated[bool, Option("--clip", help="Raise negative rates to zero.")] = False,
+    data: Data = None,
+    output: Output = None,
+    strict: Strict = False,
+) -> None:
+    """Fitted rates by age, from data or a saved fit. Without --ages: on the data's ages, with residuals."""
+    grid, count = age_grid(ages, width), _model_count(model)
+    rows_each = len(grid["ages"]) if grid else None
+    size, chosen = max(8 * BATCH // max(rows_each or 0, 48), 1), model[-1] if model else DEFAULT_MODEL
+    if not best:
+        no_effect(["--by"], "without --best")
+        if model and count > 1:
+            terminal.say(
+                f"Note: {', '.join(model[:-1])} is left out: without --best, only {chosen} is fitted."
+            )
+    with running(source, output, reading, strict, rows_each=rows_each) as run:
+        if is_saved(source, data, fitting, best):
+            results = _saved_fits(source, model and chosen, size=size, data=data, **reading)
+        elif best:
+            results = run.results(fastfert.compare, fitting, size, count, models=model, by=by)
+        else:
+            results = run.results(fastfert.fit, fitting, size, model=chosen)
+        for result in results:
+            run.emit(result.curves(**grid, level=level, clip=clip), result.best() if best else result)
+
+
+def _saved_fits(source: str, wanted: Any, **options: Any) -> Iterator[Any]:
+    for saved in fastfert.load_batches(source, **options):
+        if wanted and saved.model != fastfert.find_model(wanted):
+            raise fastfert.InputError(
+                f"{source} holds fits of {saved.model.name}. For {wanted}, give the data instead."
+            )
+        yield saved
+
+
+@app.command(
+    epilog=examples("bootstrap districts.csv --replicates 1000 --design-effect 1.5 -o intervals.csv")
+)
+@with_options(reading=READING, fitting=FITTING)
+def bootstrap(
+    source: Input,
+    reading: Options,
+    fitting: Options,
+    model: OneModel = DEFAULT_MODEL,
+    replicates: Annotated[int, Option(help="Replicates per schedule.")] = 1000,
+    seed: Seed = 0,
+    level: IntervalLevel = 0.95,
+    bands: Annotated[Path | None, Option(help="Write bands for the curve, on --ages, to this file.")] = None,
+    ages: Ages = "15:49",
+    width: Width = None,
+    replicates_to: Annotated[Path | None, Option(help="Write every replicate to this file.")] = None,
+    output: Output = None,
+    strict: Strict = False,
+) -> None:
+    """Intervals for parameters and measures, by resampling."""
+    fastfert.find_model(model)
+    settings: Options = {"model": model, "replicates": replicates, "seed": seed, "level": level}
+    if not bands:
+        no_effect(["--ages", "--width"], "without --bands FILE")
+    with running(source, output, reading, strict) as run:
+        if bands:
+            settings |= age_grid(ages, width)
+            write_bands = run.writer(bands, len(settings["ages"]))
+        if replicates_to:
+            settings["replicates_to"] = run.writer(replicates_to, replicates)
+        failed = 0
+        for result in run.results(fastfert.bootstrap, fitting, BATCH // 8, **settings):
+            run.emit(result, result)
+            failed += result["replicates_failed"].sum()
+            if bands:
+                write_bands(result.curves().to_arrow())
+        if failed:
+            terminal.say(f"{failed:,} replicates had no births or did not converge: see replicates_failed.")

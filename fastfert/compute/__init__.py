@@ -1,1 +1,0 @@
-"""Running array code quickly: compiled kernels, their cache, devices and workers."""

@@ -1,0 +1,114 @@
+"""How a curve becomes one value for each age interval, as tables that a back end can take."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backends.ops import Array
+from ..models.definition import Model
+from ..schedules.ages import AgeGrid, gauss_legendre
+
+NODES_PER_YEAR = 0.6
+FINENESS = (1, 4, 16, 64)  # multiples of that density, for curves that prove too sharp for the one before
+
+
+class Nodes(NamedTuple):
+    """The sum of weights × curve(ages). The arrays are (sets, nodes, intervals); the first `used` sets count."""
+
+    ages: Array
+    weights: Array
+    used: Array
+
+
+class Spans(NamedTuple):
+    """For curves that start or end: how far each interval may shrink, to keep its nodes where the curve is."""
+
+    starts: Array
+    ends: Array
+    slack: Array
+
+
+class Differences(NamedTuple):
+    """The cumulative curve at `ages`, differenced and scaled.
+
+    `ages` holds the edges of intervals that follow one another, or else all starts and then all ends.
+    """
+
+    ages: Array
+    per_year: Array
+
+
+class Rule(NamedTuple):
+    """An interval takes the differences where they have a scale, and otherwise the nodes."""
+
+    nodes: Nodes | None = None
+    spans: Spans | None = None
+    differences: Differences | None = None
+    basis: Array = None  # a linear model's (parameters, intervals)
+
+    @property
+    def approximate(self) -> bool:
+        """Whether there are finer rules."""
+        return self.nodes is not None and len(self.nodes.ages) > 1
+
+    @property
+    def height(self) -> int:
+        """The rows of the arrays that it works on."""
+        if self.nodes is not None:
+            return int(self.nodes.ages[0].size)
+        return self.basis.shape[1] if self.differences is None else len(self.differences.ages)
+
+
+def averaged(grid: AgeGrid, age_rule: str, yearly_data: bool) -> np.ndarray:
+    """Which intervals take the curve's mean. A fit of single years reads single years at their midpoints."""
+    return (np.array(grid.widths) > (1 if yearly_data else 0)) & (age_rule == "mean")
+
+
+@functools.lru_cache(maxsize=512)
+def make_rule(model: Model, grid: AgeGrid, age_rule: str, yearly_data: bool, fineness: int = 0) -> Rule:
+    widths, means = np.array(grid.widths), averaged(grid, age_rule, yearly_data)
+    differenced = widths > 0 if model.cumulative else means & (model.integral is not None)
+    differences = _differences(grid, differenced) if differenced.any() else None
+    if differenced.all():
+        return Rule(differences=differences)
+    means, centres = means & ~differenced, grid.centres(age_rule)
+    if not means.any():
+        return Rule(Nodes(centres[None, None], np.ones((1, 1, len(grid))), np.int32(1)), None, differences)
+    spans = Spans(np.array(grid.starts), grid.ends, widths * means) if model.edges else None
+    return Rule(_quadrature(grid, means, centres, FINENESS[fineness], model.stepped), spans, differences)
+
+
+def _differences(grid: AgeGrid, chosen: np.ndarray) -> Differences:
+    starts, ends = np.array(grid.starts), grid.ends
+    adjoining = (starts[1:] == ends[:-1]).all()
+    per_year = chosen / np.where(chosen, grid.widths, 1)
+    return Differences(np.append(starts, ends[-1:] if adjoining else ends), per_year)
+
+
+def _quadrature(grid: AgeGrid, means: np.ndarray, centres: np.ndarray, multiple: int, stepped: bool) -> Nodes:
+    """Every fineness has the same shape, so that one compiled kernel serves them all."""
+    rules = [
+        _mean_rule(start, end, multiple, stepped) if mean else (np.array([centre]), np.ones(1))
+        for start, end, centre, mean in zip(grid.starts, grid.ends, centres, means)
+    ]
+    per_set = max(len(own_ages) for own_ages, _ in rules) // multiple
+    ages = np.tile(centres, (FINENESS[-1] * per_set, 1))
+    weights = np.zeros_like(ages)
+    for interval, (own_ages, own_weights) in enumerate(rules):
+        ages[: len(own_ages), interval], weights[: len(own_ages), interval] = own_ages, own_weights
+    shape = (FINENESS[-1], per_set, len(grid))
+    return Nodes(ages.reshape(shape), weights.reshape(shape), np.int32(multiple))
+
+
+def _mean_rule(start: float, end: float, multiple: int, stepped: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss–Legendre on panels of at most five years, or between birthdays for a curve that jumps at them."""
+    if stepped:
+        breaks, count = np.union1d([start, end], np.arange(math.ceil(start), end)), 1
+    else:
+        breaks = np.linspace(start, end, math.ceil((end - start) / 5) + 1)
+        count = max(math.ceil(NODES_PER_YEAR * (breaks[1] - start) - 1e-9), 2)
+    places, weights = gauss_legendre(count * multiple)
+    lengths = np.diff(breaks)[:, None]
+    return (breaks[:-1, None] + lengths * places).ravel(), (lengths * weights).ravel() / (end - start)

@@ -1,0 +1,65 @@
+"""A user's model, made ready for one fit.
+
+Its code may read variables that change between fits, so it is known to caches by what it computes now.
+"""
+
+import hashlib
+import sys
+import uuid
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..backends.numpy.functions import with_duals
+from ..errors import InputError
+from ..models.catalogue import is_catalogued
+from ..models.definition import Model
+
+SAMPLES = 24
+
+
+class Prepared(NamedTuple):
+    model: Model
+    compiles: bool  # whether the JAX back end can run it
+
+
+def prepare(model: Model, wanted_backend: str) -> Prepared:
+    if is_catalogued(model):
+        return Prepared(model, True)
+    adapted, fingerprints = {}, []
+    for field in ("function", "cumulative"):
+        if (function := getattr(model, field)) is not None:
+            adapted[field], fingerprint = _adapt(model, function, wanted_backend)
+            fingerprints.append(fingerprint)
+    compiles = None not in fingerprints
+    details = [value for name, value in vars(model).items() if not callable(value) and name != "token"]
+    token = (
+        hashlib.sha256(repr((fingerprints, details)).encode()).hexdigest() if compiles else uuid.uuid4().hex
+    )
+    # A built-in's integral would be carried along by dataclasses.replace, whatever became of its function.
+    return Prepared(replace(model, **adapted, integral=None, token=f"#{token}", built_in=False), compiles)
+
+
+def _adapt(model: Model, function: Callable[..., Any], wanted_backend: str) -> tuple[Any, str | None]:
+    """The function for dual numbers, and its fingerprint if JAX can trace it."""
+    if "jax" in sys.modules or wanted_backend == "jax":
+        from ..backends.jax.functions import traced
+
+        if (found := traced(function, 1 + len(model.parameters))) is not None:
+            return found
+    try:
+        return with_duals(function, _samples(model)), None
+    except Exception as error:
+        raise InputError(
+            f"The curve {model.name} fails with {type(error).__name__}: {error}. It must take an age and "
+            f"{', '.join(model.names)}, and give one number."
+        ) from error
+
+
+def _samples(model: Model) -> np.ndarray:
+    """Ages and parameters (arguments, cases) on which to try a function."""
+    ranges = [(10, 55), *(p.typical or (p.lower, p.upper) for p in model.parameters)]
+    low, high = np.clip(ranges, -1e3, 1e3).T
+    return np.random.default_rng(0).uniform(low, high, (SAMPLES, len(low))).T

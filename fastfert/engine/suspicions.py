@@ -1,0 +1,78 @@
+"""Which warnings each schedule and its fit deserve."""
+
+import numpy as np
+
+from ..models.definition import LinearModel
+from ..schedules import warning_codes as codes
+from .descent import box
+from .observations import Observations
+from .plan import Plan
+from .predictions import at_ages, on_grid
+
+HIGHEST_RATE = 0.6
+MOST_MISMATCH = 0.2
+ENOUGH_BIRTHS = 100
+CLIFF_STEPS, CLIFF_RISE = 5, 0.45  # a cliff covers this share of the peak rate in one step across an interval
+WIDEST_GENTLE_GROUP = 5
+MOST_ERROR = 1.0  # in strides, which are quarters of a parameter's typical range
+
+
+def impossible_counts(rates: np.ndarray, unexposed_births: np.ndarray | None) -> np.ndarray:
+    impossible = (rates > 1) & (rates < np.inf)
+    return (impossible if unexposed_births is None else impossible | unexposed_births).any(axis=1)
+
+
+def data_warnings(plan: Plan, data: Observations, unexposed_births: np.ndarray | None) -> np.ndarray:
+    if data.exposure is None:
+        return np.zeros(len(data.target), np.int8)
+    with np.errstate(invalid="ignore"):
+        births = np.nansum(data.target * data.exposure, axis=1)
+    few = (births.round(6) < ENOUGH_BIRTHS * plan.design_effect) & ~np.isnan(data.target).all(axis=1)
+    return codes.FEW_BIRTHS * few | codes.IMPOSSIBLE_COUNTS * impossible_counts(data.target, unexposed_births)
+
+
+def fit_warnings(
+    plan: Plan, data: Observations, points: np.ndarray, columns: dict[str, np.ndarray], gentle: np.ndarray
+) -> np.ndarray:
+    found = codes.HIGH_PEAK * (columns["peak_rate"] > HIGHEST_RATE)
+    if not plan.running_sum:
+        mismatch = np.abs(_total(plan, data, points, columns) - columns["tfr_observed"])
+        found |= codes.TOTAL_MISMATCH * (mismatch > MOST_MISMATCH * columns["tfr_observed"])
+    if not isinstance(plan.model, LinearModel):
+        rows = np.flatnonzero(~gentle | (max(plan.grid.widths) > WIDEST_GENTLE_GROUP))
+        steepest = _steepest_step(plan, points[rows], data.target[rows])
+        found[rows] |= codes.CLIFF * (steepest > CLIFF_RISE * columns["peak_rate"][rows])
+        found |= codes.WEAK_PARAMETERS * (_weak(plan, columns) & ~np.isnan(points[:, 0]))
+    return found
+
+
+def _total(plan: Plan, data: Observations, points: np.ndarray, columns: dict[str, np.ndarray]) -> np.ndarray:
+    """The curve's area over the ages present, which is its `tfr` unless there are gaps between them."""
+    widths, total = np.array(plan.grid.widths), columns["tfr"].copy()
+    partial = np.flatnonzero(
+        (columns["n_points"] < len(widths)) | (widths.sum() < np.ptp([*plan.grid.starts, *plan.grid.ends]))
+    )
+    present = ~np.isnan(data.target[partial]) * widths
+    gapped = present.sum(axis=1) < (columns["age_to"] - columns["age_from"])[partial] - 1e-6
+    if gapped.any():
+        means = on_grid(plan, points[partial[gapped]], age_rule="mean")
+        total[partial[gapped]] = (means.T * present[gapped]).sum(axis=1)
+    return total
+
+
+def _steepest_step(plan: Plan, points: np.ndarray, target: np.ndarray) -> np.ndarray:
+    if not len(points):
+        return np.empty(0)
+    starts, widths = np.array(plan.grid.starts)[:, None], np.array(plan.grid.widths)[:, None]
+    ages = starts + widths * np.linspace(0, 1, CLIFF_STEPS + 1)
+    curves = at_ages(plan.model, points, ages.ravel()).reshape(*ages.shape, -1)
+    steps = np.abs(np.diff(curves, axis=1)).max(axis=1)
+    return np.where(np.isnan(target.T), 0, steps).max(axis=0)
+
+
+def _weak(plan: Plan, columns: dict[str, np.ndarray]) -> np.ndarray:
+    weak = np.zeros(len(columns["tfr"]), bool)
+    for name, stride, free in zip(plan.model.names, box(plan).stride, plan.free):
+        if free:
+            weak |= ~(columns[f"{name}_se"] <= MOST_ERROR * stride)
+    return weak

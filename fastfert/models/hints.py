@@ -1,0 +1,26 @@
+"""What the search should know about a model. Hints change how fast the best fit is found, not what it is."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+# From fitted parameters and the sorted ages: sets of (rows, starts) that may lead to a better optimum.
+Rivals = Callable[[np.ndarray, np.ndarray], Iterable[tuple[np.ndarray, np.ndarray]]]
+
+
+class Niche:
+    """A corner of the bounds where rival optima hide: ranges by name. Starts spread along the first."""
+
+    def __init__(self, starts: int, **ranges: tuple[float, float]) -> None:
+        self.starts, self.ranges = starts, ranges
+
+    def __repr__(self) -> str:
+        return f"Niche({self.starts}, **{self.ranges})"
+
+
+class SearchHints(NamedTuple):
+    starts: tuple[int, int] = (32, 32)  # for every schedule, and again for doubtful fits
+    niches: tuple[Niche, ...] = ()
+    rivals: Rivals | None = None
+    kinked: bool = False  # the cost has small pits as an end of the support passes each age, so all fits hop

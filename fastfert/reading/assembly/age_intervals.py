@@ -1,0 +1,221 @@
+"""What an input's age labels mean together, and one set of ages per schedule where they overlap."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...errors import InputError
+from ...schedules.age_labels import Label
+from ...schedules.ages import AgeGrid, interval_label
+from ..options import ReadOptions
+
+WIDEST_GROUP = 25  # anything wider, such as 15-49, is a total
+
+Interval = tuple[float, float]  # start, width
+
+
+def resolve(labels: Sequence[Label], options: ReadOptions, notices: list[str]) -> dict[Label, Interval]:
+    """The interval of each label. Totals are left out."""
+    ranges = [label for label in labels if label.kind == "range"]
+    found = {label: (label.low, label.high - label.low) for label in labels if label.kind == "interval"}
+    found |= _ranges(ranges, notices)
+    opens = {label: label for label in labels if label.kind in ("under", "over")} | _ends_in_words(
+        labels, found
+    )
+    points = sorted(label.low for label in labels if label.kind == "point" and label not in opens)
+    found |= {
+        Label("point", age): interval
+        for age, interval in zip(points, _points(points, options.age_width, notices))
+    }
+    for label in [label for label, (_, width) in found.items() if width > WIDEST_GROUP]:
+        notices.append(f"Set aside the ages {interval_label(*found.pop(label))} as a total.")
+    closed = list(found.values())
+    for label, (kind, low, high) in opens.items():
+        start, width = found[label] = _open(opens[label], closed, *options.reach)
+        name = f"under {high:g}" if kind == "under" else f"{low:g} and over"
+        advice = "" if options.open_ages else " If its women are of other ages, give --open-ages."
+        notices.append(f"The open age group '{name}' is read as {interval_label(start, width)}.{advice}")
+    if options.open_ages and not opens:
+        notices.append("--open-ages has no effect, since no age group is open.")
+    if options.age_width and not points:
+        notices.append("--age-width has no effect, since every age has its own width.")
+    return found
+
+
+def _ends_in_words(labels: Sequence[Label], groups: dict[Label, Interval]) -> dict[Label, Label]:
+    """A lone age at either end of a run of groups is an open group, in words that we do not know."""
+    points = [label for label in labels if label.kind == "point"]
+    if len(points) > 2 or len(groups) < 3:
+        return {}
+    first, last = min(start for start, _ in groups.values()), max(map(sum, groups.values()))
+    ends = {first: Label("under", 0, first), last: Label("over", last)}
+    if first >= 18:
+        ends[first - 1] = ends[first]
+    return {label: ends[label.low] for label in points if label.low in ends}
+
+
+def _ranges(ranges: list[Label], notices: list[str]) -> dict[Label, Interval]:
+    lows, highs = {r.low for r in ranges}, {r.high for r in ranges}
+    chained = sum(r.high in lows for r in ranges) > sum(r.high + 1 in lows for r in ranges)
+    found = {}
+    for label in ranges:
+        _, low, high = label
+        end_is_out = chained
+        if low % 5 == 0 and high % 5 in (0, 4):
+            end_is_out = high % 5 == 0 and (high in lows or low in highs)
+        found[label] = (
+            low,
+            round(high - low, 1) if high % 1 else high - low + (not end_is_out or high == low),
+        )
+    if chained:
+        notices.append("Each age group ends where the next begins, so 15-20 is read as 15-19.")
+    return found
+
+
+def _points(ages: list[float], width: float | None, notices: list[str]) -> list[Interval]:
+    if not ages:
+        return []
+    values, gaps = np.array(ages), np.round(np.diff(ages), 6)
+    stated = width is not None
+    if width is None:
+        if len(gaps) and (gaps % 5 == 0).all():
+            width = 5 if 5 in gaps or len(gaps) < 2 else gaps.min()
+        elif (
+            len(gaps) > 1
+            and gaps.min() >= 1
+            and not (values % 1).any()
+            and (gaps.min() > 1 or (gaps[-2:] == 5).all())
+        ):
+            notices.append(
+                "Bare ages are read as the starts of groups that run to the next age; --age-width overrides."
+            )
+            return list(zip(ages, [*gaps.tolist(), float(gaps[-1])]))
+        else:
+            width = min(gaps.min(), 1) if len(gaps) else 1
+    offsets = {0.0: "starts", width / 2: "mid-points"} | (
+        {(width - 1) / 2: "middle years"} if width > 1 else {}
+    )
+    for offset, meaning in offsets.items():
+        if np.allclose(
+            (values - offset + 1e-9) % (5 if width % 5 == 0 and not offset else width), 0, atol=1e-6
+        ):
+            if (width != 1 or offset) and not (stated and not offset):
+                notices.append(
+                    f"Bare ages are read as the {meaning} of {width:g}-year groups; --age-width overrides."
+                )
+            return [(age - offset, float(width)) for age in ages]
+    if not stated:
+        raise InputError(
+            f"The ages {', '.join(f'{age:g}' for age in ages[:6])}, ... "
+            "could be the starts or the middles of groups. "
+            "Give --age-width to read them as starts, or label them as ranges such as 15-19."
+        )
+    return [(age, float(width)) for age in ages]
+
+
+def _open(label: Label, closed: list[Interval], first: float, last: float) -> Interval:
+    """Open groups run to `first` or `last`. One that lies outside those ages is as wide as its neighbour."""
+    if label.kind == "under":
+        neighbour = max((w for s, w in closed if s == label.high), default=5)
+        start = first if label.high > first else max(label.high - neighbour, 0)
+        return start, label.high - start
+    neighbour = max((w for s, w in closed if s + w == label.low), default=5)
+    return label.low, last - label.low if label.low < last else neighbour
+
+
+class Arranger:
+    """Moves values from one column per label to one per interval, counting no age twice."""
+
+    def __init__(self, labels: list[Label], options: ReadOptions, notices: list[str]) -> None:
+        found = resolve(labels, options, notices)
+        if not found:
+            raise InputError("The input has totals but no rates by age.")
+        self.routes = [(i, found[label]) for i, label in enumerate(labels) if label in found]
+        # Among single years, a schedule that has only 15, 20, 25, ... is one of five-year groups.
+        bare = [
+            i
+            for i, (_, width) in self.routes
+            if labels[i].kind == "point" and width == 1 and options.age_width is None
+        ]
+        self.fifths = {i: (labels[i].low, 5.0) for i in bare if labels[i].low % 5 == 0}
+        self.others = [i for i in bare if i not in self.fifths]
+        if len(self.fifths) < 3 or not self.others:
+            self.fifths = {}
+        self.intervals = sorted({interval for _, interval in self.routes} | set(self.fifths.values()))
+        self.grid = AgeGrid.of(*zip(*self.intervals))
+        self.prefer, self.mixed, self.regrouped = options.prefer, 0, 0
+
+    def arrange(self, values: np.ndarray) -> np.ndarray:
+        """From (kinds, schedules, labels) to (kinds, schedules, intervals)."""
+        if [interval for _, interval in self.routes] == self.intervals and len(self.routes) == values.shape[
+            2
+        ]:
+            arranged = values
+        else:
+            arranged = self._route(values)
+        overlaps = self.grid.overlaps()
+        return self._choose(arranged.copy(), overlaps) if overlaps.any() else arranged
+
+    def _route(self, values: np.ndarray) -> np.ndarray:
+        present = ~np.isnan(values[0])
+        grouped = (present[:, list(self.fifths)].sum(axis=1) >= 3) & ~present[:, self.others].any(axis=1)
+        self.regrouped += int(grouped.sum())
+        arranged = np.full((*values.shape[:2], len(self.intervals)), np.nan)
+        moves = [(i, to, present[:, i] & ~(grouped & (i in self.fifths))) for i, to in self.routes]
+        for source, interval, rows in moves + [
+            (i, to, present[:, i] & grouped) for i, to in self.fifths.items()
+        ]:
+            column = arranged[:, :, self.intervals.index(interval)]
+            if not np.isnan(column[0, rows]).all():
+                raise InputError(
+                    f"A schedule gives the ages {interval_label(*interval)} under two labels. Keep one."
+                )
+            np.copyto(column, values[:, :, source], where=rows)
+        return arranged
+
+    def _choose(self, values: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
+        present, mixed = ~np.isnan(values).any(axis=0), np.zeros(values.shape[1], bool)
+        starts, widths, ends = np.array(self.grid.starts), np.array(self.grid.widths), self.grid.ends
+        for group in np.argsort(widths, kind="stable"):
+            inside = overlaps[group] & (starts >= starts[group]) & (ends <= ends[group])
+            covered = np.einsum("na,a->n", present[:, inside], widths[inside]) * present[:, group]
+            finer_wins = (covered >= widths[group]) & (self.prefer == "single")
+            mixed |= covered > 0
+            present[finer_wins, group] = False
+            present[np.ix_((covered > 0) & ~finer_wins, inside)] = False
+        for first, second in np.argwhere(np.triu(overlaps)):
+            if (present[:, first] & present[:, second]).any():
+                raise InputError(
+                    f"A schedule has both the ages {self.grid.labels[first]} and {self.grid.labels[second]}, "
+                    "which overlap. Correct the labels."
+                )
+        self.mixed += int(mixed.sum())
+        values[:, ~present] = np.nan
+        return values
+
+    def given_order(self, across: bool) -> tuple[int, ...] | None:
+        """Where each interval stood among the labels, if that order is another and is no accident of the rows."""
+        given = [interval for _, interval in self.routes]
+        if (
+            given == self.intervals
+            or sorted(given) != self.intervals
+            or not (across or given[::-1] == self.intervals)
+        ):
+            return None
+        return tuple(map(given.index, self.intervals))
+
+    def notices(self) -> list[str]:
+        said = []
+        if self.mixed:
+            used, other = ("single years", "groups") if self.prefer == "single" else ("groups", "single")
+            said.append(
+                f"{self.mixed:,} schedules give some ages both as single years and in groups: "
+                f"the {used} are used. --prefer {other} takes the others."
+            )
+        elif self.prefer != "single":
+            said.append("--prefer has no effect, since no schedule has both single years and groups.")
+        if self.regrouped:
+            said.append(
+                f"{self.regrouped:,} schedules have only the ages 15, 20, 25, ...: read as five-year groups."
+            )
+        return said

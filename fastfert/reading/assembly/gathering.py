@@ -1,0 +1,115 @@
+"""Gather records into whole schedules, wherever in the input their rows stand."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from ...errors import InputError
+from ...schedules import arrays
+from ...schedules.age_labels import Label
+from ...schedules.ages import interval_label
+from ...schedules.keys import first_rows, group_codes, group_count, key_hashes
+from .. import chunks
+from .records import UNREADABLE, Records, join
+from .spill import Spill
+
+
+def gather(stream: Iterable[Records], scratch: Path) -> Iterator[Records]:
+    """Read all records now. Return them in parts, so that no schedule lies in two, by first appearance."""
+    spill, hashes = Spill(scratch), []
+    for records in _with_ends_carried(stream):
+        spill.append(records)
+        hashes.append(key_hashes(records.keys) if records.ages is None else _distinct_hashes(records))
+    ordered = np.sort(np.concatenate(hashes)) if len(hashes) > 1 else np.empty(0)
+    if not (ordered[1:] == ordered[:-1]).any():
+        return spill.drain()
+    del hashes
+    return _regroup(spill, ordered[np.append(True, ordered[1:] != ordered[:-1])], scratch)
+
+
+def _schedule_codes(records: Records) -> np.ndarray:
+    return group_codes(records.keys.columns, len(records.lines))
+
+
+def _distinct_hashes(records: Records) -> np.ndarray:
+    return key_hashes(records.keys.take(arrays.from_numpy(first_rows(_schedule_codes(records)))))
+
+
+def _with_ends_carried(stream: Iterable[Records]) -> Iterator[Records]:
+    """Move the rows that continue a chunk's last schedule into that chunk: all that sorted input needs."""
+    previous = None
+    for records in stream:
+        if previous is not None and records.ages is not None and len(records.lines):
+            head = pa.concat_tables([previous.keys[-1:], records.keys[:100_000]])
+            continues = np.zeros(len(records.lines), bool)
+            continues[: len(head) - 1] = group_codes(head.columns, len(head))[1:] == 0
+            if continues.any():
+                previous = join([previous, records.take(np.flatnonzero(continues))])
+                records = records.take(np.flatnonzero(~continues))
+        if len(records.lines):
+            if previous is not None:
+                yield previous
+            previous = records
+    if previous is not None:
+        yield previous
+
+
+def _regroup(spill: Spill, known: np.ndarray, scratch: Path) -> Iterator[Records]:
+    per_part = max(len(known) // len(spill), 1, min(chunks.CELLS_PER_CHUNK // 100, len(known) // 4))
+    parts = [Spill(scratch, memory=0) for _ in range(len(known) // per_part + 1)]
+    rank, ranked = np.full(len(known), -1), 0
+    for records in spill.drain():
+        places = np.searchsorted(known, key_hashes(records.keys))
+        new, first = np.unique(places[rank[places] < 0], return_index=True)
+        rank[new[np.argsort(first)]] = ranked + np.arange(len(new))
+        ranked += len(new)
+        homes = rank[places] // per_part
+        order = np.argsort(homes, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(homes[order])) + 1):
+            parts[homes[rows[0]]].append(records.take(rows))
+    return (join(list(part.drain())) for part in parts if len(part))
+
+
+def pivot(records: Records, labels: list[Label], place: str) -> tuple[pa.Table, np.ndarray]:
+    """Keys, and values (kinds, schedules, labels)."""
+    codes = _schedule_codes(records)
+    count = group_count(codes)
+    if records.ages is None:
+        if count < len(codes):
+            raise _duplicates(records, codes, labels, place)
+        return records.keys, records.values
+    keys = records.keys.take(arrays.from_numpy(first_rows(codes)))
+    spoiled = codes[records.ages == UNREADABLE]
+    if len(spoiled):
+        readable = np.flatnonzero(records.ages != UNREADABLE)
+        records, codes = records.take(readable), codes[readable]
+    cells = codes * len(labels) + records.ages
+    if np.bincount(cells).max(initial=0) > 1:
+        raise _duplicates(records, cells, labels, place)
+    values: np.ndarray = np.full((len(records.values), count * len(labels)), np.nan)
+    values[:, cells] = records.values
+    values = values.reshape(-1, count, len(labels))
+    values[:, spoiled, np.isfinite(values[0, spoiled]).argmax(axis=1)] = np.inf
+    return keys, values
+
+
+def _duplicates(records: Records, cells: np.ndarray, labels: list[Label], place: str) -> InputError:
+    repeated = np.flatnonzero(np.bincount(cells) > 1)
+    examples = []
+    for cell in repeated[:3]:
+        rows = np.flatnonzero(cells == cell)[:4]
+        facts = [
+            f"{name}={value!r}" for name, value in records.keys[rows[0] : rows[0] + 1].to_pylist()[0].items()
+        ]
+        if records.ages is not None:
+            kind, low, high = labels[records.ages[rows[0]]]
+            facts.append(
+                "age " + (f"{low:g}-{high:g}" if kind == "range" else interval_label(low, max(high - low, 1)))
+            )
+        examples.append(f"\n  {', '.join(facts)}: {place}s {', '.join(map(str, records.lines[rows]))}")
+    return InputError(
+        f"Duplicate rows give the same key and age more than once:{''.join(examples)}\n"
+        "Remove the repeats, or add a column that tells them apart, for --id to name."
+    )

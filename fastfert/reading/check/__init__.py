@@ -1,0 +1,1 @@
+"""Stage 5: does the result look like fertility?"""

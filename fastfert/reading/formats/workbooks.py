@@ -1,0 +1,48 @@
+"""Excel and OpenDocument sheets."""
+
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError
+from ..chunks import Grid, Sheet, grid_of
+from ..options import ReadOptions
+from .sheet_faults import Faults, faulty_cells
+
+
+def open_workbook(path: Path, options: ReadOptions) -> list[Sheet]:
+    from python_calamine import CalamineWorkbook
+
+    try:
+        faults = faulty_cells(path)
+        with open(path, "rb") as file:
+            book = CalamineWorkbook.from_filelike(file)
+        names = options.chosen_sheets(book.sheet_names)
+        cells = {name: _cells(book.get_sheet_by_name(name), faults.get(name, {})) for name in names}
+    except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:  # damage shows in many ways, down to a panic of the Rust reader
+        raise InputError(f"The workbook cannot be read ({error}). Save it again, or as CSV.") from None
+    return [Sheet(name, [_grid(name, rows, options)]) for name, rows in cells.items()]
+
+
+def _cells(sheet: Any, faults: Faults) -> list[list[str]]:
+    def text(value: Any) -> str:
+        return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+    rows = [[text(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
+    width = max([len(row) for row in rows[:1]] + [column + 1 for _, column in faults], default=0)
+    rows += [[] for _ in range(max((row + 1 for row, _ in faults), default=0) - len(rows))]
+    rows = [row + [""] * (width - len(row)) for row in rows]
+    for (row, column), fault in faults.items():
+        rows[row][column] = fault
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        for below in rows[top + 1 : bottom + 1] if left < width else ():
+            below[left] = rows[top][left]
+    return rows
+
+
+def _grid(name: str, rows: list[list[str]], options: ReadOptions) -> Grid:
+    rows = options.cut(rows)
+    used = [i for i, column in enumerate(zip(*rows)) if any(column)]
+    rows = [[row[i] for i in used] or [""] for row in rows]
+    return grid_of(f"workbook, sheet {name!r}", rows, range(1, len(rows) + 1))

@@ -1,0 +1,145 @@
+"""What a user can say about an input, and the limits on inputs."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError, require_choice, unknown
+
+MOST_COLUMNS = 20_000
+MOST_LINE_BYTES = 8 << 20
+MOST_UNPACKED_BYTES = 32 << 30
+MOST_WORKBOOK_BYTES = 2 << 30
+MOST_WORKBOOK_CELLS = 100_000_000
+MOST_PACKING_RATIO = 300  # tables pack up to about 50 to 1
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    id: str | Sequence[str] | None = None
+    age: str | None = None
+    rate: str | None = None
+    births: str | None = None
+    exposure: Any = None  # a column, a second input, or woman-years at every age
+    weight: str | None = None
+    per: float | str | None = None
+    age_width: float | None = None
+    sheet: str | int | Sequence[str | int] | None = None
+    prefer: str = "single"
+    decimal: str | None = None
+    encoding: str | None = None
+    se: str | None = None
+    header_rows: int | str | Sequence[int] | None = None
+    cells: str | None = None
+    open_ages: str | Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("--prefer value", self.prefer, ("single", "groups"))
+        if self.decimal is not None:
+            require_choice("decimal mark", self.decimal, (".", ","))
+        if self.age_width is not None and not 0 < self.age_width <= 50:
+            raise InputError(f"--age-width must be above 0 and at most 50, not {self.age_width}.")
+        if self.per not in (None, "shares") and not 0 < as_number(self.per) < math.inf:
+            raise InputError(f"--per takes 1, 1000, another positive number or 'shares', not {self.per!r}.")
+        if self.rate and self.births:
+            raise InputError("Give --rate or --births, not both.")
+        if self.se and (self.births or self.exposure is not None):
+            raise InputError(
+                "--se stands in for counts. Give it with rates, or give --births and --exposure."
+            )
+        _ = self.header, self.reach, self.cut([])  # each explains a bad value
+
+    @property
+    def ids(self) -> list[str]:
+        return [self.id] if isinstance(self.id, str) else list(self.id or ())
+
+    @property
+    def sheets(self) -> list[str]:
+        given = [self.sheet] if isinstance(self.sheet, str | int) else self.sheet or ()
+        return [str(name) for name in given]
+
+    @property
+    def several_sheets(self) -> bool:
+        return len(self.sheets) > 1 or self.sheets in (["all"], ["*"])
+
+    def chosen_sheets(self, names: list[str]) -> list[str]:
+        """By name or by number."""
+        known = {str(number): name for number, name in enumerate(names, 1)} | {
+            name.lower(): name for name in names
+        }
+        if not self.sheets or self.sheets == ["*"] or (self.sheets == ["all"] and "all" not in known):
+            return names
+        for wanted in self.sheets:
+            if wanted.lower() not in known:
+                raise unknown("sheet", wanted, names)
+        return list(dict.fromkeys(known[wanted.lower()] for wanted in self.sheets))
+
+    @property
+    def header(self) -> range | None:
+        """The header's rows, counted from 0."""
+        if self.header_rows is None:
+            return None
+        first, last = _pair(self.header_rows)
+        if not (0 <= first <= last <= 200 and first % 1 == last % 1 == 0):
+            raise InputError(
+                f"--header-rows takes a row, rows like 4:6, or 0 for none; not {self.header_rows!r}."
+            )
+        return range(max(int(first) - 1, 0), int(last))
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """The exact ages at which open groups start and end."""
+        youngest, oldest = _pair(self.open_ages or (15, 49))
+        if not 0 <= youngest < oldest < 120:
+            raise InputError(
+                f"--open-ages takes the youngest and oldest age, like 15:44; not {self.open_ages!r}."
+            )
+        return youngest, oldest + 1
+
+    def cut(self, rows: list[list[str]]) -> list[list[str]]:
+        """Only the stated cells. Rows above them stay, blank, so that rows keep their numbers."""
+        if self.cells is None:
+            return rows
+        match = re.fullmatch(
+            r"([A-Z]{1,3})([1-9]\d*):([A-Z]{1,3})([1-9]\d*)?", self.cells.upper().replace("$", "")
+        )
+        left, right = (column_number(match[1]), column_number(match[3])) if match else (1, 0)
+        if not match or left > right or int(match[2]) > int(match[4] or match[2]):
+            raise InputError(
+                f"--cells takes a range like A5:H40, or A5:H to the last row; not {self.cells!r}."
+            )
+        top, bottom, blank = int(match[2]) - 1, int(match[4] or len(rows)), [""] * (right - left + 1)
+        return [
+            blank if i < top else (row[left - 1 : right] + blank)[: len(blank)]
+            for i, row in enumerate(rows[:bottom])
+        ]
+
+
+def _pair(value: Any) -> tuple[float, float]:
+    parts = list(value) if isinstance(value, list | tuple | range) else re.split("[:-]", str(value))
+    return (as_number(parts[0]), as_number(parts[-1])) if parts else (math.nan, math.nan)
+
+
+def column_number(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**i for i, letter in enumerate(reversed(letters)))
+
+
+def checked_names(names: list[str]) -> list[str]:
+    if len(names) > MOST_COLUMNS:
+        raise InputError(
+            f"The table has {len(names):,} columns; the limit is {MOST_COLUMNS:,}. Use the long layout."
+        )
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"The column name {name!r} appears {count} times. Give each column its own name.")
+    return names
+
+
+def as_number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan

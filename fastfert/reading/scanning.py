@@ -1,0 +1,173 @@
+"""Read an input through all the stages, and hand out its schedules batch by batch."""
+
+import dataclasses
+import itertools
+import math
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import InputError, notices, unknown
+from ..schedules.collection import Schedules
+from ..schedules.provenance import Reading, listed
+from .assembly.assembled import Assembled, assemble, with_outside_exposure
+from .check.plausibility import faults
+from .check.refusal import refusal
+from .choosing import Head, Trial, binding, choose, sample_of
+from .chunks import Chunk, Sheet, Table
+from .formats.sources import open_source, source_name, source_paths
+from .options import ReadOptions, as_number
+from .roles import units
+from .roles.placements import names_a_column
+from .roles.proposals import Request
+from .tables.rectangle import one_table
+
+HEAD_ROWS = 20_000
+
+
+class Scan:
+    """An input that has been checked whole and now waits, mostly on disk. Iterate over it for `Schedules`."""
+
+    def __init__(self, source: Any, options: ReadOptions, bare_values: bool = False) -> None:
+        self.reading = Reading(source_name(source), source_paths(source))
+        self._folder = tempfile.TemporaryDirectory(prefix="fastfert-")
+        try:
+            self._assembled = _read(source, options, bare_values, Path(self._folder.name), self.reading)
+        except BaseException as error:
+            self.close()
+            if isinstance(error, InputError):
+                raise InputError(f"{self.reading.source}: {error}") from None
+            if isinstance(error, pa.ArrowException | OSError):
+                raise InputError(f"{self.reading.source} cannot be read: {error}. Check the file.") from None
+            raise
+        self.grid = self._assembled.grid
+
+    def __iter__(self) -> Iterator[Schedules]:
+        return self._assembled.batches(self.reading)
+
+    def close(self) -> None:
+        self._folder.cleanup()
+
+    def __enter__(self) -> "Scan":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _read(source: Any, options: ReadOptions, bare: bool, scratch: Path, reading: Reading) -> Assembled:
+    sheets = open_source(source, options, scratch, reading.notices)
+    table = one_table(sheets, options)
+    first, whole, chunks = _peek(table)
+    outside = _outside_exposure(options, first.table, reading)
+    kind = None if outside is None else "file" if isinstance(outside, Schedules) else "number"
+    head = Head(table, first, whole, Request(options, kind, bare), outside, scratch)
+    trial = choose(head)
+    if not whole:
+        trial = _read_all(head, trial, chunks)
+    _describe(reading, head, trial)
+    if not bare:
+        reading.notices += _idle_options(options, sheets, table, trial)
+    assert trial.assembled is not None
+    return trial.assembled
+
+
+def _peek(table: Table) -> tuple[Chunk, bool, Iterator[Chunk]]:
+    """The head of the table, whether that is all of it, and all its chunks."""
+    chunks, seen = (chunk for chunk in table.chunks if len(chunk.lines)), list[Chunk]()
+    while sum(len(chunk.lines) for chunk in seen) <= HEAD_ROWS and (chunk := next(chunks, None)):
+        seen.append(chunk)
+    if not seen:
+        raise InputError("The table has no rows of data.")
+    lines = np.concatenate([chunk.lines[: HEAD_ROWS + 1] for chunk in seen])
+    ragged = {line: fault for chunk in seen for line, fault in chunk.ragged.items()}
+    head = Chunk(pa.concat_tables(chunk.table for chunk in seen)[:HEAD_ROWS], lines[:HEAD_ROWS], ragged)
+    return head, len(lines) <= HEAD_ROWS, itertools.chain(iter(seen), chunks)
+
+
+def _read_all(head: Head, trial: Trial, chunks: Iterator[Chunk]) -> Trial:
+    options, proposal = head.request.options, trial.proposal
+    assembled = assemble(head.table, chunks, proposal.layout, options, head.scratch, head.request.bare)
+    schedules = sample_of(with_outside_exposure(assembled, head.outside))
+    found = [] if head.request.bare else faults(schedules)
+    if remaining := binding(found, options, proposal, True):
+        raise refusal(" ".join(fault.text for fault in remaining), head.chunk, proposal.layout, schedules, [])
+    return Trial(proposal, found, assembled, schedules)
+
+
+def _outside_exposure(options: ReadOptions, head: pa.Table, reading: Reading) -> Schedules | float | None:
+    exposure = options.exposure
+    if exposure is None or names_a_column(exposure, head):
+        return None
+    if not math.isnan(years := as_number(exposure)):
+        if not 0 < years < math.inf:
+            raise InputError(f"A stated exposure must be above zero, not {exposure}.")
+        return years
+    if isinstance(exposure, str) and exposure != "-" and not os.path.exists(exposure):
+        raise unknown("--exposure file or column", exposure, head.column_names)
+    shared = ("id", "age", "age_width", "sheet", "prefer", "decimal", "encoding", "open_ages")
+    with Scan(
+        exposure, ReadOptions(**{name: getattr(options, name) for name in shared}), bare_values=True
+    ) as second:
+        reading.paths += second.reading.paths
+        reading.notices += [f"{second.reading.source}: {notice}" for notice in second.reading.notices]
+        return Schedules.concatenate(list(second))
+
+
+def _describe(reading: Reading, head: Head, trial: Trial) -> None:
+    layout, assembled = trial.proposal.layout, trial.assembled
+    assert assembled is not None
+    reading.format, reading.layout, reading.ages = head.table.format, str(layout), assembled.grid.labels
+    reading.schedules, reading.keys = assembled.count, assembled.keys
+    columns = {kind: [cell.column for cell in layout.cells if cell.kind == kind] for kind in layout.kinds}
+    reading.values = "; ".join(f"{kind} in {listed(names, 3)}" for kind, names in columns.items())
+    reading.notices += trial.proposal.notices
+    if unused := [name for name in head.chunk.table.column_names if name not in layout.used]:
+        reading.notices.append(f"Set aside the columns {listed(unused)}. Choose keys with --id.")
+    reading.notices += head.table.notices + assembled.notices
+    reading.notices += [f"{fault.text} It is read as stated all the same." for fault in trial.faults]
+    reading.units = (
+        units.describe(assembled.per, reading.notices) if "rate" in columns else "births and woman-years"
+    )
+
+
+def _idle_options(options: ReadOptions, sheets: list[Sheet], table: Table, trial: Trial) -> list[str]:
+    idle = {
+        "sheet": not sheets[0].name,
+        "encoding": not table.delimiter,
+        "per": "rate" not in trial.proposal.layout.kinds,
+        "decimal": bool(table.types)
+        and not any("string" in str(table.types.get(c.column)) for c in trial.proposal.layout.cells),
+        "header_rows": bool(table.types),
+        "cells": bool(table.types),
+    }
+    stated = [name for name, applies in idle.items() if applies and getattr(options, name) is not None]
+    return [f"--{name.replace('_', '-')} has no effect on this input." for name in stated]
+
+
+def scan(source: Any, *, announce: bool = True, **options: Any) -> Scan:
+    """Like `read`, for inputs too large for memory: use it in a `with` block and iterate over batches."""
+    known = [field.name for field in dataclasses.fields(ReadOptions)]
+    for name in options.keys() - set(known):
+        raise unknown("option", name, known)
+    opened = Scan(source, ReadOptions(**options))
+    if announce:
+        notices.info(opened.reading.line())
+        for notice in opened.reading.notices:
+            notices.warning(notice)
+    return opened
+
+
+def read(source: Any, **options: Any) -> Schedules:
+    """Read schedules from a path, an open file, a DataFrame, or anything that offers an Arrow stream.
+
+    Options: id, age, rate, births, exposure, se, weight, per, age_width, open_ages, prefer, sheet,
+    header_rows, cells, decimal, encoding. The result's `reading` tells how the input was understood.
+    """
+    with scan(source, **options) as opened:
+        return Schedules.concatenate(list(opened))

@@ -1,0 +1,1 @@
+"""Stage 2: from a grid to one rectangle with one header."""

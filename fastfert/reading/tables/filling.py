@@ -1,0 +1,78 @@
+"""Keys that are written only on the first row of their block."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from ...schedules import arrays
+from ...schedules.age_labels import is_age, is_year
+from ...schedules.keys import encode
+from ...schedules.provenance import listed
+from ..chunks import Chunk, blank_cells, distinct_texts
+from ..numbers import is_missing, is_number
+from ..vocabulary import suggests
+
+PROBED_ROWS = 2000
+
+
+def is_label_column(column: pa.ChunkedArray) -> bool:
+    """Whether it holds names, years or ages rather than values."""
+    texts = [text.removesuffix(".0") for text in distinct_texts(column) if not is_missing(text)]
+    if not texts or 2 * sum(map(is_number, texts)) < len(texts) or all(map(is_year, texts)):
+        return bool(texts)
+    ages = sorted(int(text) for text in texts if text.isdecimal() and is_age(text))
+    return len(ages) >= max(0.8 * len(texts), 3) and set(np.diff(ages)) in ({1}, {5})
+
+
+def with_keys_filled(first: Chunk, rest: Iterable[Chunk], notices: list[str]) -> Iterator[Chunk]:
+    chunks = itertools.chain([first], rest)
+    if not (names := _written_once(first.table[:PROBED_ROWS])):
+        return chunks
+    notices.append(f"Blank cells of {listed(names)} take the key above them.")
+    return _filled(chunks, names)
+
+
+def _written_once(table: pa.Table) -> list[str]:
+    """Leading columns that start filled and never repeat the row above, before a label that every row has."""
+    once: list[str] = []
+    found: list[str] = []
+    for name, column in itertools.islice(zip(table.column_names, table.columns), 12):
+        blank = blank_cells(column)
+        if not blank.any():
+            if once and is_label_column(column):
+                found = list(once)
+            continue
+        codes = encode(column)[0]
+        repeats = ((codes[1:] == codes[:-1]) & ~blank[1:]).any()
+        fractional = any(
+            re.search(r"\d[.,]\d*[1-9]", text) and is_number(text) for text in distinct_texts(column)
+        )
+        if (
+            blank[0]
+            or repeats
+            or fractional
+            or blank.mean() < 0.2
+            or suggests(name, "remark")
+            or is_age(name)
+        ):
+            break
+        once.append(name)
+    return found
+
+
+def _filled(chunks: Iterable[Chunk], names: list[str]) -> Iterator[Chunk]:
+    carried: dict[str, list[pa.Array]] = {name: [] for name in names}
+    for chunk in chunks:
+        table = chunk.table
+        for name in names if len(table) else ():
+            column = pa.chunked_array(carried[name] + table[name].chunks, table[name].type)
+            sources = np.maximum.accumulate(np.where(blank_cells(column), 0, np.arange(len(column))))
+            whole = column.take(arrays.from_numpy(sources[-len(table) :]))
+            table, carried[name] = (
+                table.set_column(table.column_names.index(name), name, whole),
+                whole[-1:].chunks,
+            )
+        yield chunk._replace(table=table)

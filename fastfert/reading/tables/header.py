@@ -1,0 +1,187 @@
+"""Finding the header among titles and notes, in rows of text cells."""
+
+import re
+from collections.abc import Sequence
+
+from ...schedules.age_labels import is_age, is_group, is_total, is_year, parse_age
+from ..chunks import Rows
+from ..numbers import is_missing, is_number
+from ..vocabulary import NOTE
+
+HEAD_ROWS = 300
+MOST_HEADER_ROWS = 6
+LOOK_AHEAD = 60
+Row = Sequence[str]
+
+
+def filled(row: Row) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def is_note(row: Row) -> bool:
+    return filled(row) <= 1 or bool(re.match(NOTE, row[0].strip(), re.IGNORECASE))
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or (bool(cell.strip()) and is_missing(cell))
+
+
+def find_header(rows: Rows) -> range | None:
+    """The header's rows; the body follows. An empty range means none, and None that no table was found."""
+    rows = rows[:HEAD_ROWS]
+    for i in range(len(rows)):
+        if is_note(rows[i]):
+            continue
+        if _has_ages_across(rows[i]) or (
+            i + 1 < len(rows) and _has_ages_across(_joined(rows[i], rows[i + 1]), True)
+        ):
+            last = _last_header_row(rows, i)
+            if any(map(is_value, (cell for row in rows[last + 1 :] for cell in row))):
+                return range(_first_header_row(rows, i), last + 1)
+        elif _holds_data(rows, i) and (column := _age_column(rows, i)) is not None:
+            return _header_above(rows, i, column)
+    return None
+
+
+def is_column_numbers(row: Row) -> bool:
+    """A row of 1, 2, 3 or (1), (2), (3), perhaps after the letters of the key columns."""
+    cells = [cell.strip() for cell in row if cell.strip()]
+    marks = [cell.strip("()[]-.") for cell in cells]
+    numbers = [int(mark) for mark in marks if mark.isdecimal() and len(mark) < 4]
+    counted = (
+        bool(numbers) and numbers[0] <= 3 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    )
+    return (
+        counted
+        and len(cells) > 1
+        and all(len(mark) == 1 or mark.isdecimal() for mark in marks)
+        and (len(numbers) == sum(map(is_number, marks)))
+    )
+
+
+def _joined(upper: Row, lower: Row) -> list[str]:
+    """Labels that are broken over two rows."""
+    return [
+        f"{a} {b}" if a.strip() and b.strip() and not is_group(b) and not is_group(a) else ""
+        for a, b in zip(upper, lower)
+    ]
+
+
+def _has_ages_across(row: Row, groups_only: bool = False) -> bool:
+    """Groups, ages with a prefix, or bare ages in order: rates hardly ever look like any of these."""
+    labels = {
+        parsed.label for cell in row if not is_number(cell) and is_age(cell) and (parsed := parse_age(cell))
+    }
+    groups = [label for label in labels if label.kind != "point"]
+    if groups_only or len(groups) >= 3:
+        return len(groups) >= 3
+    numbers = [cell for cell in row if is_number(cell)]
+    ages = [parsed.label.low for cell in numbers if (parsed := parse_age(cell))]
+    steps = [b - a for a, b in zip(ages, ages[1:])]
+    if len(ages) < 3 or len(ages) < 0.8 * len(numbers) or max(ages) < 15:
+        return len(labels) >= 3 and not numbers
+    regular = max(steps.count(step) for step in (1, 5, -1, -5)) >= 0.8 * len(steps)
+    return regular or (len(ages) >= 5 and min(steps) > 0 and ages[0] >= 8 and ages[-1] <= 60)
+
+
+def _holds_data(rows: Rows, i: int) -> bool:
+    """Whether the row has a number that is no part of a header."""
+    row = rows[i]
+    if is_column_numbers(row):
+        return False
+    numbers = [j for j, cell in enumerate(row) if is_number(cell)]
+    if all(is_year(row[j]) for j in numbers):
+        return bool(numbers) and any(is_age(cell) and not is_year(cell) for cell in row)
+    above = rows[i - 1] if i else []
+    return not all(
+        j < len(above)
+        and not is_value(above[j])
+        and not is_group(above[j])
+        and is_group(f"{above[j]} {row[j]}")
+        for j in numbers
+    )
+
+
+def _age_column(rows: Rows, i: int) -> int | None:
+    """A column in which this row and most that follow have an age."""
+    row = rows[i]
+    below = [
+        cells for cells in rows[i + 1 : i + LOOK_AHEAD] if not is_note(cells) and any(map(is_value, cells))
+    ]
+    if not below or 2 * filled(row) < filled(below[0]):
+        return None
+    if any(
+        is_number(under)
+        and cell.strip()
+        and not is_value(cell)
+        and not is_total(cell)
+        and not is_age(cell, 0)
+        and not is_age(under, 0)
+        for cell, under in zip(row, below[0])
+    ):
+        return None
+    for j, cell in enumerate(row):
+        if (is_age(cell, 0) or is_total(cell)) and any(
+            is_value(other) for k, other in enumerate(row) if k != j
+        ):
+            down = [cells[j] for cells in below if len(cells) > j]
+            if any(is_age(cell, 0) for cell in down) and 2 * sum(
+                is_age(c, 0) or is_total(c) for c in down
+            ) >= len(down):
+                return j
+    return None
+
+
+def _header_above(rows: Rows, first_data: int, age_column: int) -> range:
+    values = [
+        j
+        for j, cell in enumerate(rows[first_data])
+        if is_value(cell) and j != age_column and not is_year(cell)
+    ]
+    for i in reversed(range(first_data)):
+        row = rows[i]
+        aged = age_column < len(row) and is_group(row[age_column]) and not is_total(row[age_column])
+        named = [
+            cell
+            for j, cell in enumerate(row)
+            if cell.strip() and j >= min(values, default=1) - (len(row) < len(rows[first_data]))
+        ]
+        if named and not aged and not _holds_data(rows, i) and not all(map(is_missing, named)):
+            if is_note(row) and (
+                row[0].strip() and len(row) > 1 or len(rows[first_data]) > 2 and len(row) == 1
+            ):
+                continue
+            if len(row) > 1:
+                return range(_first_header_row(rows, i), i + 1)
+    start = first_data
+    while start and filled(rows[start - 1]) == 1:  # heading rows
+        start -= 1
+    return range(start, start)
+
+
+def _last_header_row(rows: Rows, with_ages: int) -> int:
+    """Rows below the ages go on with the header while they have words, not values, under those."""
+    first = next(
+        (j for j, cell in enumerate(rows[with_ages]) if re.search(r"\d", cell) and not is_year(cell)), 1
+    )
+    last = with_ages
+    for i in range(with_ages + 1, min(with_ages + MOST_HEADER_ROWS, len(rows))):
+        row = rows[i]
+        if not filled(row):
+            continue
+        under = [cell for cell in row[max(first - bool(not row[0].strip()), 1) :] if cell.strip()]
+        if _holds_data(rows, i) or all(is_missing(cell) for cell in under):
+            break
+        last = i
+    return last
+
+
+def _first_header_row(rows: Rows, known: int) -> int:
+    """Upwards to the title: a note, or a lone cell in the first column."""
+    first = known
+    for i in reversed(range(max(known - MOST_HEADER_ROWS, 0), known)):
+        if filled(rows[i]):
+            if (is_note(rows[i]) and rows[i][0].strip()) or _holds_data(rows, i):
+                break
+            first = i
+    return first

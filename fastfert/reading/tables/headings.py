@@ -1,0 +1,105 @@
+"""Places and years that head a block of rows, turned into key columns."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow.compute as pc
+
+from ...schedules import arrays
+from ...schedules.age_labels import is_age, is_total
+from ..chunks import SHORT_ROW, Chunk, blank_cells
+from ..numbers import is_number
+from ..vocabulary import NOTE
+from .filling import PROBED_ROWS, is_label_column
+from .footnotes import without_marks
+
+_DATED = re.compile(r"(?:\w+:? )?((?:1[89]|2[01])\d\d(?: ?[-–/] ?\d{2,4})?)(?!\d)\W*(?:\(.*\))?[\d, ]{0,6}\w{0,2}\W*")
+_LEVELS = ("place", "region", "part")
+
+Headings = dict[int, str]  # by row
+
+
+def with_headings(first: Chunk, rest: Iterable[Chunk], notices: list[str]) -> Iterator[Chunk]:
+    """Headings become keys only where the rows cannot be told apart without them."""
+    chunks = itertools.chain([first], rest)
+    head = first.take(np.arange(min(len(first.lines), PROBED_ROWS)))
+    if not (headings := _headings(head)) or not _rows_repeat(head, headings):
+        return chunks
+    runs = _runs(_headings(first), len(first.lines))
+    depth = min(max(sum(not _DATED.fullmatch(text) for text in run) for run in runs.values()), len(_LEVELS))
+    dated = any(_DATED.fullmatch(text) for run in runs.values() for text in run)
+    names = [*_LEVELS[:depth][::-1], *["year"] * dated]
+    taken = {name.lower() for name in first.table.column_names}
+    names = [f"{name} heading" if name in taken else name for name in names]
+    notices.append(f"Heading rows give the keys {', '.join(names)}.")
+    return _keyed(chunks, names, depth, without_marks([text for run in runs.values() for text in run]))
+
+
+def _headings(chunk: Chunk) -> Headings:
+    """Rows with a name or a year, or both, and nothing else."""
+    table = chunk.table
+    counts = sum(~blank_cells(column) for column in table.columns)
+    sparse = np.flatnonzero((counts > 0) & (counts <= 3))
+    if (
+        len(sparse) > len(table) / 2 and table.num_columns <= 3
+    ):  # narrow rows of data: look at the gapped alone
+        short = arrays.to_numpy(pc.starts_with(table.columns[-1], SHORT_ROW), np.int8, 0) > 0
+        sparse = np.flatnonzero((counts > 0) & ((counts < table.num_columns) | short))
+    found = {}
+    for row, cells in zip(sparse, zip(*(column.to_pylist() for column in chunk.take(sparse).table.columns))):
+        texts = [cell for cell in cells if cell and cell != SHORT_ROW]
+        names = [text for text in texts if not _DATED.fullmatch(text)]
+        labelled = 0 < len(texts) <= 2 and len(names) <= 1 and not re.match(NOTE, texts[0], re.IGNORECASE)
+        if labelled and not any(is_number(text) or _is_only_age(text) or is_total(text) and len(texts) > 1 for text in names):
+            found[int(row)] = "\n".join(texts)
+    return found
+
+
+def _is_only_age(text: str) -> bool:
+    """Not "Canada13", nor "District 12"."""
+    return is_age(text, 0) and not re.fullmatch(
+        r"\D{3,}\d+", re.sub(r"(?i)^(under|less than|over|age)", "", text)
+    )
+
+
+def _rows_repeat(chunk: Chunk, headings: Headings) -> bool:
+    data = chunk.take(np.setdiff1d(np.arange(len(chunk.lines)), list(headings))).table
+    labels = [column.to_pylist() for column in data.columns if is_label_column(column)]
+    rows = [row for row in zip(*labels) if any(row)]
+    return len(set(rows)) < 0.8 * len(rows) or (not labels and len(headings) >= len(data) > 1)
+
+
+def _runs(headings: Headings, count: int) -> dict[int, list[str]]:
+    """The headings that stand one under another, by the row of data that follows them."""
+    runs: dict[int, list[str]] = {}
+    for row in sorted(headings):
+        runs[row + 1] = runs.pop(row, []) + headings[row].split("\n")
+    return {row: run for row, run in runs.items() if row < count} or runs
+
+
+def _keyed(chunks: Iterable[Chunk], names: list[str], depth: int, plain: dict[str, str]) -> Iterator[Chunk]:
+    current, waiting = [""] * len(names), list[str]()
+    for chunk in chunks:
+        headings, states, codes = _headings(chunk), [current], []
+        for row in range(len(chunk.lines)):
+            if row in headings:
+                waiting += headings[row].split("\n")
+            elif waiting:
+                current, waiting = _under(current, waiting, depth, plain), []
+                states.append(current)
+            codes.append(len(states) - 1)
+        table = chunk.table
+        for place, name in enumerate(names):
+            table = table.add_column(
+                place, name, arrays.from_codes(np.array(codes), [s[place] for s in states])
+            )
+        yield chunk._replace(table=table).take(np.setdiff1d(np.arange(len(codes)), list(headings)))
+
+
+def _under(before: list[str], run: list[str], depth: int, plain: dict[str, str]) -> list[str]:
+    """A run of headings replaces the innermost places, and the year."""
+    years = [match[1] for text in run if (match := _DATED.fullmatch(text))]
+    places = [plain.get(text, text) for text in run if not _DATED.fullmatch(text)][-depth:] if depth else []
+    return [*before[: depth - len(places)], *places, *(years[-1:] or before[depth:])][: len(before)]

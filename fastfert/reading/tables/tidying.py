@@ -1,0 +1,78 @@
+"""Make chunks of text plain: trimmed, with packed keys apart, and without notes and blank rows."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...errors import InputError
+from ...schedules import arrays
+from ...schedules.age_labels import is_year
+from ..chunks import SHORT_ROW, Chunk, blank_cells
+from ..numbers import is_number
+from ..vocabulary import NOTE
+
+_SENTENCE = re.compile(r"^\S+(\s+\S+){4,}|^\S+(\s+\S+){2,}\.$|:\s")
+
+
+def trimmed(chunk: Chunk) -> Chunk:
+    """Also without blank rows."""
+    columns = [pc.utf8_trim_whitespace(column) for column in chunk.table.columns]
+    chunk = chunk._replace(table=pa.Table.from_arrays(columns, chunk.table.column_names))
+    blank = np.ones(len(chunk.lines), bool)
+    for column in columns:
+        if not (blank := blank & blank_cells(column)).any():
+            return chunk
+    return chunk.take(np.flatnonzero(~blank))
+
+
+def without_notes(chunks: Iterable[Chunk], place: str, notices: list[str]) -> Iterator[Chunk]:
+    """Rows of the wrong width that are no notes are listed in the chunk's `ragged`."""
+    lines: list[int] = []
+    for chunk in chunks:
+        last = chunk.table.columns[-1]
+        short = np.flatnonzero(arrays.to_numpy(pc.starts_with(last, SHORT_ROW), np.int8, 0))
+        faults = {int(row): last[row].as_py()[1:] for row in short}
+        notes = sorted({*_notes(chunk), *(row for row, fault in faults.items() if not fault)})
+        lines += chunk.lines[notes].tolist()
+        chunk = chunk._replace(
+            ragged={int(chunk.lines[row]): fault for row, fault in faults.items() if fault}
+        )
+        yield chunk.take(np.setdiff1d(np.arange(len(chunk.lines)), notes)) if notes else chunk
+    if lines:
+        notices.append(f"Skipped {len(lines):,} {place}s of notes, from {place} {lines[0]}.")
+
+
+def _notes(chunk: Chunk) -> list[int]:
+    """Rows with gaps that begin as notes do, or that hold just a sentence."""
+    filled = sum(~blank_cells(column) for column in chunk.table.columns)
+    gapped = np.flatnonzero(filled < chunk.table.num_columns)
+    first_cells = chunk.table.column(0).take(arrays.from_numpy(gapped))
+    marked = arrays.to_numpy(pc.match_substring_regex(first_cells, NOTE, ignore_case=True), np.int8, 0) > 0
+    suspects = gapped[marked | (filled[gapped] <= (2 if chunk.table.num_columns > 3 else 1))]
+    rows = zip(*(column.to_pylist() for column in chunk.take(suspects).table.columns))
+    return [int(row) for row, cells in zip(suspects, rows) if _is_note([cell for cell in cells if cell])]
+
+
+def _is_note(cells: list[str]) -> bool:
+    if re.match(NOTE, " ".join(cells), re.IGNORECASE):
+        return len(cells) <= 2 or not any(is_number(cell) and not is_year(cell) for cell in cells)
+    return len(cells) == 1 and bool(_SENTENCE.search(cells[0]))
+
+
+def unpacked(chunk: Chunk, corner: str, delimiter: str) -> Chunk:
+    """With the first column called `corner`, or split into the keys that it packs, as in freq,age,geo."""
+    table = chunk.table
+    if delimiter not in ("\t", ";") or not re.fullmatch(r"\w+(,\w+)+", corner):
+        return chunk._replace(
+            table=table.rename_columns([corner.strip() or "column_1", *table.column_names[1:]])
+        )
+    names, parts = corner.split(","), pc.split_pattern(table.column(0), ",")
+    for row in np.flatnonzero(arrays.to_numpy(pc.list_value_length(parts), np.int32) != len(names)):
+        raise InputError(
+            f"Line {chunk.lines[row]} does not have the {len(names)} keys {corner}. Correct or remove it."
+        )
+    keys = [pc.utf8_trim_whitespace(pc.list_element(parts, i)) for i in range(len(names))]
+    return chunk._replace(table=pa.table(keys + table.columns[1:], names + table.column_names[1:]))

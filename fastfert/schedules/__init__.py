@@ -1,0 +1,1 @@
+"""Plain data: schedules, their age grids, keys and statuses."""

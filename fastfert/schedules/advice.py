@@ -1,0 +1,24 @@
+"""What each status and each warning means for the user. Help and the summary read it without NumPy."""
+
+STATUS_ADVICE = {
+    "converged": "The best fit that the search found. Check r2 and the plot to see whether the model suits.",
+    "at_bound": "The best fit within the bounds, with a parameter on one. On noisy data that is often a cliff "
+    "or a spike: read the row's warnings, and choose a simpler model or fastfert pool.",
+    "not_converged": "No optimum was reached; the row holds the last point. "
+    "Try --search thorough or a simpler model.",
+    "too_few_points": "Fewer ages than the model has parameters. Choose a smaller model, or fix a parameter.",
+    "no_births": "Every rate is zero, so there is no curve. Pool years or areas with fastfert pool.",
+    "invalid_data": "A negative, infinite or unreadable value. Correct the input.",
+}
+WARNING_ADVICE = {
+    "high_peak": "The curve peaks above 0.6 births per woman-year, which no population does. "
+    "Check the units; for tiny areas use fastfert pool.",
+    "total_mismatch": "The curve's total is over 20% off tfr_observed. "
+    "Choose a simpler model; for tiny areas use fastfert pool.",
+    "cliff": "A flank is steeper than the data's ages can show, so single years and the peak are guesswork. "
+    "Choose a simpler model; for tiny areas use fastfert pool.",
+    "few_births": "Under 100 births, too few to fit an area by itself. Use fastfert pool.",
+    "impossible_counts": "An age has more births than woman-years, or births with none. Correct the input.",
+    "weak_parameters": "The data barely fix the parameters, so their standard errors cannot be trusted. "
+    "Use fastfert bootstrap, or a simpler model.",
+}

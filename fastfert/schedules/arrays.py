@@ -1,0 +1,64 @@
+"""Between NumPy and Arrow through their buffers.
+
+pyarrow's own conversions import pandas, which would add a third to a short command's time.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+
+def from_numpy(values: np.ndarray, present: np.ndarray | None = None) -> pa.Array:
+    """Numbers or booleans. Floats that are not finite become null, as does all that is not `present`."""
+    if present is None and values.dtype.kind == "f":
+        present = np.isfinite(values)
+    validity = None if present is None or present.all() else _bits(present)
+    data = _bits(values) if values.dtype == bool else pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [validity, data])
+
+
+def _bits(flags: np.ndarray) -> pa.Buffer:
+    return pa.py_buffer(np.packbits(flags, bitorder="little"))
+
+
+def from_texts(texts: Sequence[str]) -> pa.Array:
+    encoded = [text.encode() for text in texts]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    return pa.Array.from_buffers(
+        pa.string(), len(texts), [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    )
+
+
+def from_codes(codes: np.ndarray, texts: Sequence[str]) -> pa.Array:
+    """The text that each code stands for."""
+    return pa.DictionaryArray.from_arrays(
+        from_numpy(codes), from_texts(texts), safe=False
+    ).dictionary_decode()
+
+
+def table(columns: Mapping[str, Any]) -> pa.Table:
+    converted = [from_numpy(c) if isinstance(c, np.ndarray) else c for c in columns.values()]
+    return pa.Table.from_arrays(converted, names=list(columns))
+
+
+def to_numpy(column: pa.Array | pa.ChunkedArray, dtype: Any = float, missing: Any = np.nan) -> np.ndarray:
+    """Numbers as `dtype`, with `missing` for null. The result may be read-only."""
+    kind = pa.from_numpy_dtype(np.dtype(dtype))
+    array = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    if not len(array):
+        return np.empty(0, dtype)
+    if array.type != kind:
+        array = array.cast(kind, safe=False)
+    window = slice(array.offset, array.offset + len(array))
+    validity, data = array.buffers()
+    values = np.frombuffer(data, dtype, window.stop)[window]
+    if array.null_count:
+        present = np.unpackbits(np.frombuffer(validity, np.uint8), bitorder="little")[window]
+        return np.where(present, values, missing)
+    return values
+
+
+def is_text(kind: pa.DataType) -> bool:
+    return pa.types.is_string(kind) or pa.types.is_large_string(kind)

@@ -1,0 +1,115 @@
+"""Compilation, its cache, devices and clusters."""
+
+import functools
+import os
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+import fastfert
+from fastfert.backends.jax import cache, devices, primitives, programs, runner
+from fastfert.engine.descent import box
+from fastfert.engine.losses import Objective
+from fastfert.engine.plan import make_plan
+from fastfert.engine.predictions import rule_of
+from fastfert.solver import batch
+
+
+def python(code, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def squares(shared, lanes):
+    squares.traces += 1
+    return lanes * lanes
+
+
+def run_squares(count, fresh=False):
+    if fresh:
+        for key in [key for key in programs._programs if key[0][1] == "squares"]:
+            del programs._programs[key]
+    values = np.arange(float(count))
+    result = runner.JaxBackend(jax.devices()[0]).run(squares, (), None, [values[:, None]], rows=1)
+    assert (result[0] == values**2).all()
+
+
+def test_the_disk_cache_saves_tracing_and_its_troubles_only_cost_time(tmp_path, monkeypatch):
+    monkeypatch.setenv("FASTFERT_CACHE", str(tmp_path))
+    squares.traces = 0
+    for count in (1, 0, 265, 10_000):
+        run_squares(count, fresh=True)
+    assert squares.traces == 1
+    monkeypatch.setattr(cache, "load", lambda key: b"not a program")
+    run_squares(5, fresh=True)
+    monkeypatch.undo()
+    for stored in tmp_path.iterdir():
+        stored.write_bytes(stored.read_bytes()[:-40] + bytes(40))
+    for folder in (tmp_path, stored / "below_a_file"):
+        monkeypatch.setenv("FASTFERT_CACHE", str(folder))
+        run_squares(5, fresh=True)
+    assert squares.traces == 4
+
+
+def test_a_new_number_of_schedules_is_not_traced_again(noisy, monkeypatch):
+    tiny = fastfert.simulate(n=200, births=30).rates
+    rates, built = np.vstack([noisy.rates, tiny]), []
+    fastfert.fit(fastfert.Schedules.from_arrays(rates, noisy.ages), backend="jax")
+    monkeypatch.setattr(programs, "_build", lambda *arguments: built.append(arguments))
+    for count in (1, 77, 9000):
+        fastfert.fit(fastfert.Schedules.from_arrays(np.resize(rates, (count, 7)), noisy.ages), backend="jax")
+    assert built == []
+
+
+def test_no_global_jax_setting_changes(published):
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        fit = fastfert.fit(published, backend="jax")
+    assert fit.parameters.dtype == np.float64
+    assert jax.numpy.ones(1).dtype == np.float32
+
+
+@pytest.mark.parametrize("argument", ["--help", "models", "--version"])
+def test_listing_does_not_import_jax(argument):
+    report = "import atexit, sys; atexit.register(lambda: print('jax' in sys.modules))"
+    run = f"sys.argv = ['fastfert', '{argument}']; from fastfert.cli import main; main()"
+    assert python(f"{report}; {run}").endswith("False\n")
+
+
+@pytest.mark.parametrize(("model", "loss"), [("skew_logistic", "least_squares"), ("beta", "poisson")])
+def test_the_solver_lowers_for_cuda_without_host_calls(published, model, loss):
+    plan = make_plan(model, published.grid, loss=loss)
+    width, _ = devices.tiling("gpu", 21)
+    function = runner.tiled(functools.partial(batch.iterate, Objective(plan.model, loss)), width)
+    lanes = [np.zeros((width, len(plan.lower) + 5)), np.zeros((width, 7)), None, np.ones((width, 7))]
+    with devices.own_settings():
+        shared = (rule_of(plan), box(plan), np.zeros(2))
+        text = jax.export.export(jax.jit(function), platforms=["cuda"])(
+            np.int32(1), shared, lanes
+        ).mlir_module()
+    assert "stablehlo.while" in text and "custom_call" not in text and "callback" not in text
+    assert devices.compiler_options("gpu") == {}
+
+
+def test_virtual_devices_share_the_chunks():
+    code = """
+import fastfert
+from fastfert.backends.jax import programs
+options = {"model": "cumulative_quadratic", "age_rule": "midpoint", "chunk_size": 3, "backend": "jax"}
+shared = fastfert.fit(fastfert.example(), **options)
+print(len({key[-1] for key in programs._programs}))
+print(shared.to_arrow().equals(fastfert.fit(fastfert.example(), device="cpu:1", **options).to_arrow()))
+"""
+    assert python(code, JAX_NUM_CPU_DEVICES="2", JAX_PLATFORMS="cpu").split() == ["2", "True"]
+
+
+def test_our_own_exp_and_log_are_accurate():
+    x, positive = np.linspace(-690, 690, 5001), np.geomspace(1e-200, 1e200, 5001)
+    with devices.own_settings():
+        np.testing.assert_allclose(primitives.exp(x), np.exp(x), rtol=2e-15)
+        np.testing.assert_allclose(primitives.log(positive), np.log(positive), rtol=2e-15, atol=1e-16)

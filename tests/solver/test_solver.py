@@ -1,0 +1,85 @@
+"""The solver on problems that are not about fertility, and beside its peers on some that are."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from scipy.optimize import least_squares
+
+import fastfert
+from benchmarks import jax_peers, scipy_loops
+from benchmarks.formulas import on_intervals
+from fastfert.backends import backends_for, ops
+from fastfert.solver import batch
+from fastfert.solver import levenberg_marquardt as lm
+
+
+class Rosenbrock(NamedTuple):
+    def box_at(self, constants, box, point):
+        return box
+
+    def prepare(self, constants, target):
+        def linearise(point):
+            x, y = point
+            jacobian = [ops.stack([-20 * x, 0 * x - 1]), ops.stack([0 * x + 10, 0 * x])]
+            return lm.normal_equations(jacobian, ops.stack([10 * (y - x * x), target[0] - x]))
+
+        return linearise, 1e-26
+
+
+@pytest.mark.parametrize("backend", ["numpy", "jax"])
+def test_bounded_rosenbrock(backend):
+    targets = np.linspace(-1, 3, 5000)[:, None]
+    box = lm.Box(np.array([-2.0, -9]), np.array([2.0, 9]), np.ones(2), np.full(2, np.inf))
+    descents = batch.Descents.begin(np.tile([-1.2, 1], (5000, 1)))
+    descents.points[7, 0] = np.nan
+    batch.advance(batch.Problems(Rosenbrock(), None, [targets], box, 2, backends_for(backend)[0]), descents, None, 200)
+    assert descents.status[7] == lm.FAILED
+    others, x = descents[np.delete(np.arange(5000), 7)], np.delete(targets[:, 0].clip(-2, 2), 7)
+    assert (others.status == lm.CONVERGED).all()
+    np.testing.assert_allclose(others.points, np.column_stack([x, x * x]), atol=1e-5)
+
+
+@pytest.mark.parametrize("peer", [scipy_loops.reference, jax_peers.with_jaxopt])
+def test_peers_find_the_same_optimum_or_a_worse_one(noisy, peer):
+    ages, fit = noisy.ages + 2.5, fastfert.fit(noisy, age_rule="midpoint")
+    theirs = peer(noisy.rates, ages, scipy_loops.moment_starts(noisy.rates, ages, 5))
+    inside = np.abs(theirs[:, 3]) < 20
+    inside &= fit["status"] == "converged"
+    assert (fit["sse"] <= theirs[:, 4] * (1 + 1e-7))[inside].all()
+    assert np.isclose(fit.parameters, theirs[:, :4], atol=2e-3).all(axis=1).mean() > 0.9
+
+
+def test_the_reference_jacobian_is_right():
+    point, ages = np.array([2.0, 21, 5, 2]), np.arange(17.5, 50, 5)
+    nudged = [scipy_loops._residuals(point + step, ages, 0) for step in np.eye(4) * 1e-7]
+    slopes = (np.array(nudged) - scipy_loops._residuals(point, ages, 0)).T / 1e-7
+    np.testing.assert_allclose(scipy_loops._jacobian(point, ages, 0), slopes, atol=1e-7)
+
+
+def test_tiny_districts_reach_the_best_of_many_scipy_starts():
+    schedules = fastfert.simulate("gamma", 12, seed=3, births=30)
+    fit = fastfert.fit(fastfert.Schedules.from_arrays(schedules.rates, schedules.ages), age_rule="midpoint")
+    formula = on_intervals("skew_logistic", schedules.ages, schedules.widths)
+    bounds = ([1e-10, 0, 0.5, -20], [40, 60, 40, 20])
+    starts = np.random.default_rng(0).uniform([1, 15, 2, -15], [7, 42, 12, 15], (10, 4))
+    for rates, sse in zip(schedules.rates, fit["sse"]):
+        found = (
+            least_squares(lambda p, y=rates: formula(*p) - y, s, bounds=bounds, max_nfev=60) for s in starts
+        )
+        assert sse <= 2.002 * min(result.cost for result in found)
+
+
+def test_nearly_symmetric_schedules_get_the_better_side_of_zero_skew():
+    rng, x = np.random.default_rng(0), np.arange(17.5, 50, 5)
+    rates = (
+        0.12
+        * np.exp(-(np.abs((x - rng.uniform(28, 33, (60, 1))) / 8.5) ** 2.5))
+        * rng.normal(1, 0.03, (60, 7))
+    )
+    sides = [
+        scipy_loops.reference(rates, x, np.tile([2, 30 - 4 * k, 4, k], (60, 1)))[:, 4] for k in (-0.7, 0.7)
+    ]
+    assert (np.abs(sides[0] / sides[1] - 1) > 0.01).sum() > 5
+    fit = fastfert.fit(fastfert.Schedules.from_arrays(rates, x - 2.5), age_rule="midpoint")
+    assert (fit["sse"] <= np.minimum(*sides) * (1 + 1e-6)).all()
