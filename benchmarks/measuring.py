@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+import pyarrow as pa
 
 import fastfert
 from fastfert.display import plain_table
@@ -26,6 +27,13 @@ def simulated(count: int, ages: int) -> fastfert.Schedules:
     """Skew-logistic rates at midpoints, with the Poisson noise of 20,000 woman-years."""
     drawn = fastfert.simulate("skew_logistic", count, ages=GRIDS[ages], age_rule="midpoint")
     return fastfert.Schedules.from_arrays(drawn.rates, drawn.ages)
+
+
+def write_simulated(path: Path, count: int) -> None:
+    """Simulated rates in seven groups, ages across."""
+    with fastfert.table_writer(path) as write:
+        for batch in fastfert.simulate_batches(n=count):
+            write(pa.table({"id": batch.keys["id"]} | dict(zip(batch.grid.labels, batch.rates.T))))
 
 
 def midpoints(schedules: fastfert.Schedules) -> np.ndarray:

@@ -28,7 +28,7 @@ JUDGED = 2000
 def _solver(name: str) -> Callable[[fastfert.Schedules], Any]:
     """A function from schedules to their fits, starts included."""
     if name == "fastfert":
-        return lambda schedules: fastfert.fit(schedules, age_rule="midpoint")
+        return lambda schedules: fastfert.fit(schedules, age_rule="midpoint", backend="jax")
     peer: Callable[..., np.ndarray]
     if name.startswith("scipy"):
         peer = scipy_loops.reference if name == REFERENCE else scipy_loops.defaults

@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     from .analyses.compare import Comparison, compare
     from .analyses.fit import fit
     from .analyses.fit_result import Fit
+    from .analyses.graduate import Graduation, graduate
     from .analyses.load import is_saved_fit, load, load_batches
+    from .analyses.pool import pool
+    from .analyses.pool_result import Pooled
     from .analyses.results import Result
     from .analyses.simulate import Simulation, simulate, simulate_batches
     from .models.catalogue import catalogue, find_model
@@ -28,28 +31,32 @@ if TYPE_CHECKING:
 
 # Imported at first use, so that a run loads only what it needs.
 _MODULES = {
+    "analyses.bootstrap": ("Bootstrap", "bootstrap"),
     "analyses.compare": ("Comparison", "compare"),
-    "reading.examples": ("example", "example_path"),
-    "analyses.fit_result": ("Fit",),
     "analyses.fit": ("fit",),
-    "writing.atomic": ("atomic_file", "check_outputs"),
-    "reading.scanning": ("read", "scan"),
-    "writing.tables": ("table_writer",),
+    "analyses.fit_result": ("Fit",),
+    "analyses.graduate": ("Graduation", "graduate"),
     "analyses.load": ("is_saved_fit", "load", "load_batches"),
+    "analyses.pool": ("pool",),
+    "analyses.pool_result": ("Pooled",),
+    "analyses.results": ("Result",),
+    "analyses.simulate": ("Simulation", "simulate", "simulate_batches"),
     "models.catalogue": ("catalogue", "find_model"),
     "models.custom": ("curve",),
     "models.definition": ("Model", "Parameter"),
     "plots.figures": ("plot",),
     "plots.report": ("Report", "report"),
-    "analyses.bootstrap": ("Bootstrap", "bootstrap"),
-    "analyses.results": ("Result",),
+    "reading.examples": ("example", "example_path"),
+    "reading.scanning": ("read", "scan"),
     "schedules.collection": ("Schedules",),
-    "analyses.simulate": ("Simulation", "simulate", "simulate_batches"),
+    "writing.atomic": ("atomic_file", "check_outputs"),
+    "writing.tables": ("table_writer",),
 }
 __all__ = [
-    "Bootstrap", "Comparison", "Fit", "InputError", "Model", "Parameter", "Report", "Result", "Schedules",
-    "Simulation", "__version__", "atomic_file", "bootstrap", "catalogue", "check_outputs", "compare", "curve", "example",
-    "example_path", "find_model", "fit", "is_saved_fit", "load", "load_batches", "plot", "read", "report", "scan", "simulate",
+    "Bootstrap", "Comparison", "Fit", "Graduation", "InputError", "Model", "Parameter", "Pooled", "Report",
+    "Result", "Schedules", "Simulation", "__version__", "atomic_file", "bootstrap", "catalogue",
+    "check_outputs", "compare", "curve", "example", "example_path", "find_model", "fit", "graduate",
+    "is_saved_fit", "load", "load_batches", "plot", "pool", "read", "report", "scan", "simulate",
     "simulate_batches", "table_writer",
 ]  # fmt: skip
 

@@ -40,4 +40,6 @@ def read(content, **options):
 
 def true_means(fit, schedules):
     """Each fit's group means, from its reported parameters and the independent formula."""
-    return np.array([group_means(fit.model.name, schedules.ages, schedules.widths, p) for p in fit.parameters])
+    return np.array(
+        [group_means(fit.model.name, schedules.ages, schedules.widths, p) for p in fit.parameters]
+    )

@@ -31,7 +31,11 @@ def imports():
             if isinstance(node, ast.Import):
                 yield from ((".".join(place), f"/{alias.name}") for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
-                base = [*place[: -node.level], *filter(None, [node.module])] if node.level else [f"/{node.module}"]
+                base = (
+                    [*place[: -node.level], *filter(None, [node.module])]
+                    if node.level
+                    else [f"/{node.module}"]
+                )
                 yield from ((".".join(place), ".".join([*base, alias.name])) for alias in node.names)
 
 
@@ -43,18 +47,26 @@ def importers(target):
 
 
 def test_every_part_has_its_place():
-    assert {path.stem for path in PACKAGE.iterdir() if path.suffix != ".typed" and path.stem[0] != "_"} - {"data"} == {*MAY_IMPORT, *BASICS}
+    assert {path.stem for path in PACKAGE.iterdir() if path.suffix != ".typed" and path.stem[0] != "_"} - {
+        "data"
+    } == {*MAY_IMPORT, *BASICS}
     assert {path.name for path in Path(__file__).parent.iterdir()} >= set(MAY_IMPORT)
 
 
 @pytest.mark.parametrize("part", MAY_IMPORT)
 def test_a_part_imports_only_from_those_below(part):
-    used = {target.split(".")[0] for module, target in IMPORTS if module.startswith(f"{part}.") and target[0] != "/"}
+    used = {
+        target.split(".")[0]
+        for module, target in IMPORTS
+        if module.startswith(f"{part}.") and target[0] != "/"
+    }
     assert used <= {part, *MAY_IMPORT[part].split(), *BASICS}
 
 
 def test_only_its_back_end_knows_jax():
-    assert {module.rpartition(".")[0] for module in importers("/jax") | importers("/jaxlib")} == {"backends.jax"}
+    assert {module.rpartition(".")[0] for module in importers("/jax") | importers("/jaxlib")} == {
+        "backends.jax"
+    }
     outside = {module for module in importers(r"backends\.jax") if not module.startswith("backends.")}
     assert outside == {"engine.own_models"}  # which takes in the curves that users write in JAX
 
@@ -65,4 +77,6 @@ def test_only_the_command_knows_the_terminal():
 
 def test_no_stage_of_reading_imports_a_later_one():
     for number, stage in enumerate(STAGES):
-        assert not {m for m in importers(rf"reading\.{stage}") for earlier in STAGES[:number] if f".{earlier}." in m}
+        assert not {
+            m for m in importers(rf"reading\.{stage}") for earlier in STAGES[:number] if f".{earlier}." in m
+        }

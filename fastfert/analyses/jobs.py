@@ -61,11 +61,19 @@ def split_options(data: Any, given: Mapping[str, Any]) -> tuple[Schedules, FitOp
     fitting = [field.name for field in dataclasses.fields(FitOptions)]
     for name in given.keys() - {*fitting, *READ_OPTIONS}:
         raise unknown("option", name, fitting + READ_OPTIONS)
-    reading = {name: value for name, value in given.items() if name in READ_OPTIONS and value is not None}
+    reading = {name: value for name, value in given.items() if name in READ_OPTIONS}
     options = FitOptions(**{name: value for name, value in given.items() if name in fitting})
     check_backend(options.backend, options.device)
     if options.device is not None and options.client is None and options.backend != "numpy":
         backends_for("jax", options.device)  # an absent device fails before any reading
+    return read_data(data, reading), options
+
+
+def read_data(data: Any, given: Mapping[str, Any]) -> Schedules:
+    """`given` holds options of `read`. Of those, `exposure` also applies to `Schedules`."""
+    for name in given.keys() - set(READ_OPTIONS):
+        raise unknown("option", name, READ_OPTIONS)
+    reading = {name: value for name, value in given.items() if value is not None}
     if not isinstance(data, Schedules):
         by_age = {"exposure": reading.pop("exposure")} if _is_by_age(reading.get("exposure")) else {}
         data, reading = read(data, **reading), by_age
@@ -81,7 +89,7 @@ def split_options(data: Any, given: Mapping[str, Any]) -> tuple[Schedules, FitOp
         raise InputError(
             f"{', '.join(reading)}: these options are for reading, and the Schedules are already read."
         )
-    return data, options
+    return data
 
 
 def _is_by_age(exposure: Any) -> bool:
@@ -98,7 +106,7 @@ class Job:
         self, schedules: Schedules, model: str | Model, options: FitOptions, replicates: int = 0
     ) -> None:
         weighted = _weighted(schedules, options.weights)
-        self.options, self.schedules = options, _restricted(weighted, options.age_range)
+        self.options, self.schedules = options, restricted(weighted, options.age_range)
         by_age = weighted.weights is not None and len(weighted) and np.ndim(options.weights) < 2
         self._weights_by_age = (
             weighted.weights[0].tolist() if by_age and weighted.weights is not None else None
@@ -242,7 +250,7 @@ def _weighted(schedules: Schedules, weights: Any) -> Schedules:
     return dataclasses.replace(schedules, weights=matrix)
 
 
-def _restricted(schedules: Schedules, age_range: Sequence[float] | None) -> Schedules:
+def restricted(schedules: Schedules, age_range: Sequence[float] | None) -> Schedules:
     if age_range is None:
         return schedules
     if len(age_range) < 2:

@@ -18,6 +18,7 @@ from .options import Options, fit_keywords
 
 SHOWN_ROWS = 20
 BATCH = 131_072
+EACH_YEAR = -1  # as a number of rows: one for each year of age that the data span
 
 
 class Run:
@@ -47,9 +48,10 @@ class Run:
         self._outputs.append((write, rows_each))
         return write
 
-    def expect(self, schedules: int, ages: int) -> None:
+    def expect(self, schedules: int, grid: Any) -> None:
         for write, rows_each in self._outputs:
-            write.expect(schedules * (rows_each or ages))
+            years = int(grid.ends.max() - min(grid.starts))
+            write.expect(schedules * (years if rows_each == EACH_YEAR else rows_each or len(grid)))
 
     def batches(
         self, size: int = BATCH, passes: int = 1
@@ -59,7 +61,7 @@ class Run:
             fastfert.scan(self.source, **self.reading) as scan,
             terminal.progress(scan.reading.schedules * passes) as advance,
         ):
-            self.expect(scan.reading.schedules, len(scan.grid))
+            self.expect(scan.reading.schedules, scan.grid)
             for batch in scan:
                 parts = -(-len(batch) // size)
                 for part in range(parts):

@@ -94,8 +94,7 @@ def make_plan(
     require_choice("age rule", age_rule, AGE_RULES)
     require_choice("loss", loss, LOSSES)
     require_choice("search", search, SEARCHES)
-    if not 0 < design_effect < math.inf:
-        raise InputError(f"The design effect must be above zero, not {design_effect}.")
+    check_design_effect(design_effect)
     if loss == "poisson" and chosen.can_be_negative:
         raise InputError(
             f"{chosen.name} can go below zero, where a Poisson likelihood does not exist. "
@@ -112,6 +111,11 @@ def make_plan(
         )
     lower, upper = _bounds(chosen, fixed or {}, bounds or {})
     return _assemble(chosen, backend, grid, age_rule, loss, lower, upper, search, float(design_effect))
+
+
+def check_design_effect(design_effect: float) -> None:
+    if not 0 < design_effect < math.inf:
+        raise InputError(f"The design effect must be above zero, not {design_effect}.")
 
 
 def _assemble(model: Model, backend: str, *settings: Any) -> Plan:

@@ -40,7 +40,7 @@ def bootstrap_block(task: tuple[Block, Request]) -> Resampled:
     if block.exposure is None:
         rows = rows[parent.columns["n_points"][rows] > plan.free.sum()]  # an exact fit leaves no residuals
     drawn = draw(block, parent.points[rows], rows, generators(request.keys, rows, request.seed), each)
-    points, status, values = _refit(block, parent, rows, drawn)
+    points, status, values = refit(block, parent, rows, drawn)
     ok = status <= AT_BOUND
     names = [*plan.model.names, *MEASURES]
 
@@ -76,7 +76,7 @@ def bootstrap_block(task: tuple[Block, Request]) -> Resampled:
     return Resampled(arrays.table(columns), bands, kept)
 
 
-def _refit(block: Block, parent: Fitted, rows: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, ...]:
+def refit(block: Block, parent: Fitted, rows: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each replicate's parameters, its status, and its reported parameters and measures."""
     plan, backend = block.plan, block.backend
     owners = np.repeat(rows, len(rates) // max(len(rows), 1))

@@ -71,7 +71,9 @@ def is_age(text: str, youngest: float = 8) -> bool:
 
 def is_group(text: str) -> bool:
     parsed = parse_age(text)
-    return parsed is not None and parsed.label.kind != "point" and (parsed.label.kind == "range" or is_age(text))
+    return (
+        parsed is not None and parsed.label.kind != "point" and (parsed.label.kind == "range" or is_age(text))
+    )
 
 
 def is_year(text: str) -> bool:

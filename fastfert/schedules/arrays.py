@@ -31,11 +31,13 @@ def from_texts(texts: Sequence[str]) -> pa.Array:
     )
 
 
+def coded(codes: np.ndarray, texts: Sequence[str]) -> pa.DictionaryArray:
+    return pa.DictionaryArray.from_arrays(from_numpy(codes), from_texts(texts), safe=False)
+
+
 def from_codes(codes: np.ndarray, texts: Sequence[str]) -> pa.Array:
     """The text that each code stands for."""
-    return pa.DictionaryArray.from_arrays(
-        from_numpy(codes), from_texts(texts), safe=False
-    ).dictionary_decode()
+    return coded(codes, texts).dictionary_decode()
 
 
 def table(columns: Mapping[str, Any]) -> pa.Table:

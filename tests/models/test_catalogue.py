@@ -114,6 +114,8 @@ def test_special_functions_are_accurate():
     x, shapes = np.linspace(-36, 36, 5001), np.geomspace(0.5, 400, 500)
     np.testing.assert_allclose(own.normal_distribution(x), special.ndtr(x), rtol=1e-12)
     far = np.geomspace(1e-3, 1e4, 500)
-    np.testing.assert_allclose(own.mills_ratio(far), special.erfcx(far / 2**0.5) * (np.pi / 2) ** 0.5, rtol=1e-12)
+    np.testing.assert_allclose(
+        own.mills_ratio(far), special.erfcx(far / 2**0.5) * (np.pi / 2) ** 0.5, rtol=1e-12
+    )
     np.testing.assert_allclose(own.log_gamma(shapes), special.gammaln(shapes), rtol=1e-13, atol=1e-13)
     np.testing.assert_allclose(dual.derivative(own.log_gamma, shapes), special.digamma(shapes), atol=1e-12)

@@ -33,7 +33,9 @@ def test_bounded_rosenbrock(backend):
     box = lm.Box(np.array([-2.0, -9]), np.array([2.0, 9]), np.ones(2), np.full(2, np.inf))
     descents = batch.Descents.begin(np.tile([-1.2, 1], (5000, 1)))
     descents.points[7, 0] = np.nan
-    batch.advance(batch.Problems(Rosenbrock(), None, [targets], box, 2, backends_for(backend)[0]), descents, None, 200)
+    batch.advance(
+        batch.Problems(Rosenbrock(), None, [targets], box, 2, backends_for(backend)[0]), descents, None, 200
+    )
     assert descents.status[7] == lm.FAILED
     others, x = descents[np.delete(np.arange(5000), 7)], np.delete(targets[:, 0].clip(-2, 2), 7)
     assert (others.status == lm.CONVERGED).all()

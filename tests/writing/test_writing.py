@@ -19,7 +19,9 @@ def test_formats_hold_the_table(published, tmp_path, suffix):
     fit = fastfert.fit(published)
     fit.write(tmp_path / f"fits.{suffix}")
     pd.testing.assert_frame_equal(
-        READERS[suffix](tmp_path / f"fits.{suffix}").astype({"warnings": object}).fillna({"warnings": ""}), fit.to_pandas(), check_dtype=False
+        READERS[suffix](tmp_path / f"fits.{suffix}").astype({"warnings": object}).fillna({"warnings": ""}),
+        fit.to_pandas(),
+        check_dtype=False,
     )
 
 

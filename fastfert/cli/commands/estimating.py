@@ -1,5 +1,91 @@
-"""The commands that give rates without a curve's formula."""
+"""The commands that give rates without a curve's formula: pool and graduate."""
 
-from typer import Typer
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option, Typer
+
+import fastfert
+
+from ..options import FITTING, READING, Options, age_grid, fit_keywords, no_effect, with_options
+from ..streaming import BATCH, EACH_YEAR, running
+from .shared import Ages, Input, IntervalLevel, Output, Seed, Standard, Strict, Within, examples, groupings
 
 app = Typer()
+
+
+@app.command(
+    epilog=examples(
+        "pool districts.csv --within state,year --within district -o pooled.csv",
+        "pool town.csv --standard nation.csv --curves-to rates.csv --ages 15:49",
+    )
+)
+@with_options(reading=READING, fitting=FITTING)
+def pool(
+    source: Input,
+    reading: Options,
+    fitting: Options,
+    within: Within = None,
+    standard: Standard = None,
+    model: Annotated[str | None, Option("--model", "-m", help="Add this curve's parameters.")] = None,
+    replicates: Annotated[int, Option(help="Draws of each schedule, for the parameters' intervals.")] = 200,
+    seed: Seed = 0,
+    level: IntervalLevel = 0.95,
+    curves_to: Annotated[
+        Path | None, Option(help="Write the pooled rates, with limits, to this file.")
+    ] = None,
+    ages: Ages = None,
+    output: Output = None,
+    strict: Strict = False,
+) -> None:
+    """Estimates for small areas, which borrow from one another."""
+    no_effect([] if curves_to else ["--ages"], "without --curves-to FILE")
+    no_effect([] if model else ["--replicates", "--seed"], "without --model")
+    grid = age_grid(ages)
+    settings: Options = {"within": groupings(within), "standard": standard, "level": level}
+    with running(source, output, reading, strict) as run, fit_keywords(fitting) as options:
+        write_curves = curves_to and run.writer(curves_to, len(grid.get("ages", ())))
+        schedules = fastfert.read(source, **reading)
+        run.expect(len(schedules), schedules.grid)
+        result = fastfert.pool(schedules, model, replicates=replicates, seed=seed, **settings, **options)
+        run.emit(result, result)
+        for first in range(0, len(result), BATCH // 8) if write_curves else ():
+            write_curves(result.take(slice(first, first + BATCH // 8)).curves(**grid).to_arrow())
+
+
+@app.command(
+    epilog=examples("graduate groups.csv -o single_years.csv", "graduate counts.csv --smooth --ages 12:55")
+)
+@with_options(reading=READING)
+def graduate(
+    source: Input,
+    reading: Options,
+    ages: Annotated[
+        str | None, Option(help="The single years, such as 15:49. Default: the data's span.")
+    ] = None,
+    smooth: Annotated[
+        bool, Option("--smooth", help="Treat the rates as noisy, and keep only the TFR.")
+    ] = False,
+    design_effect: Annotated[float, Option(help="Multiplies the variance of survey counts.")] = 1.0,
+    backend: Annotated[
+        str, Option(metavar="auto|numpy|jax", help="This command always runs on numpy.")
+    ] = "auto",
+    threads: Annotated[int | None, Option(help="Default: one per core.")] = None,
+    output: Output = None,
+    strict: Strict = False,
+) -> None:
+    """Split age groups into single years that keep each group's total."""
+    grid = age_grid(ages)
+    if grid.get("widths", 1) != 1:
+        raise fastfert.InputError("graduate gives single years. Write --ages like 15:49.")
+    settings: Options = {
+        "smooth": smooth,
+        "design_effect": design_effect,
+        "backend": backend,
+        "threads": threads,
+    }
+    with running(source, output, reading, strict, rows_each=len(grid["ages"]) if grid else EACH_YEAR) as run:
+        for batch, advance in run.batches(BATCH // 4):
+            result = fastfert.graduate(batch, ages=grid.get("ages"), **settings)
+            run.emit(result.table(), result)
+            advance(len(batch))

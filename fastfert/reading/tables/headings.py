@@ -15,7 +15,9 @@ from ..vocabulary import NOTE
 from .filling import PROBED_ROWS, is_label_column
 from .footnotes import without_marks
 
-_DATED = re.compile(r"(?:\w+:? )?((?:1[89]|2[01])\d\d(?: ?[-–/] ?\d{2,4})?)(?!\d)\W*(?:\(.*\))?[\d, ]{0,6}\w{0,2}\W*")
+_DATED = re.compile(
+    r"(?:\w+:? )?((?:1[89]|2[01])\d\d(?: ?[-–/] ?\d{2,4})?)(?!\d)\W*(?:\(.*\))?[\d, ]{0,6}\w{0,2}\W*"
+)
 _LEVELS = ("place", "region", "part")
 
 Headings = dict[int, str]  # by row
@@ -52,7 +54,9 @@ def _headings(chunk: Chunk) -> Headings:
         texts = [cell for cell in cells if cell and cell != SHORT_ROW]
         names = [text for text in texts if not _DATED.fullmatch(text)]
         labelled = 0 < len(texts) <= 2 and len(names) <= 1 and not re.match(NOTE, texts[0], re.IGNORECASE)
-        if labelled and not any(is_number(text) or _is_only_age(text) or is_total(text) and len(texts) > 1 for text in names):
+        if labelled and not any(
+            is_number(text) or _is_only_age(text) or is_total(text) and len(texts) > 1 for text in names
+        ):
             found[int(row)] = "\n".join(texts)
     return found
 

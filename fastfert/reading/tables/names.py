@@ -72,7 +72,9 @@ def _spans(rows: Rows) -> list[list[str]]:
     spans, bounds = [], set[int]()
     for row in rows:
         bounds |= {j for j, cell in enumerate(row) if cell}
-        spans.append([row[start] for start in itertools.accumulate((j * (j in bounds) for j in range(len(row))), max)])
+        spans.append(
+            [row[start] for start in itertools.accumulate((j * (j in bounds) for j in range(len(row))), max)]
+        )
     return spans
 
 

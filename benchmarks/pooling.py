@@ -1,0 +1,138 @@
+"""Pooling on real counts, thinned to a few births a schedule and judged on the births left out.
+
+Errors are RMSEs of the rates, the TFR and the mean age, as shares of the raw rates' errors. `--peer FILE`
+adds another method's: a Python file with pool(births, exposure, groups, ages), which returns rates.
+"""
+
+import runpy
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import fastfert
+
+from .measuring import Row, in_process, parser, publish
+
+# How each data set's id holds its groups and its area.
+KEYS = {
+    "us_counties": r"^(?P<area>(?P<state>..).*?)\W*(?P<year>\d{4})$",
+    "sweden_counties": r"^(?P<area>.*?)\W*(?P<year>\d{4})$",
+    "korea_regions": r"^(?P<area>.*?)\W*(?P<year>\d{4})$",
+    "dhs_districts": r"^(?P<survey>\S+) (?P<area>.*)$",
+}
+SIZES = (30, 100, 300)
+Peer = Callable[..., np.ndarray]
+
+
+def keyed(corpus: Path, name: str) -> fastfert.Schedules:
+    whole = fastfert.read(corpus / f"{name}.parquet")
+    keys = whole.keys["id"].to_pandas().str.extract(KEYS[name])
+    return fastfert.Schedules.from_arrays(
+        whole.rates, whole.ages, whole.widths, keys=keys, exposure=whole.exposure
+    )
+
+
+def errors(rates: np.ndarray, truth: np.ndarray, like: fastfert.Schedules) -> np.ndarray:
+    def mean_age(values: np.ndarray) -> np.ndarray:
+        return (
+            values @ (like.widths * (like.ages + like.widths / 2)) / np.maximum(values @ like.widths, 1e-12)
+        )
+
+    gaps = (rates - truth, (rates - truth) @ like.widths, mean_age(rates) - mean_age(truth))
+    return np.array([np.sqrt(np.mean(gap**2)) for gap in gaps])
+
+
+def trial(whole: fastfert.Schedules, size: int, seed: int, peer: Peer | None) -> Row:
+    assert whole.births is not None and whole.exposure is not None
+    births, widths = whole.births.round().astype(int), whole.widths
+    share = np.minimum(size / births.sum(axis=1, keepdims=True), 0.5)
+    kept, other_years = np.random.default_rng(seed).binomial(births, share), whole.exposure * (1 - share)
+    sample = fastfert.Schedules.from_counts(kept, whole.exposure * share, whole.ages, widths, keys=whole.keys)
+    truth = (births - kept) / other_years
+    raw, noise = errors(sample.rates, truth, whole), np.sqrt((truth / other_years) @ widths**2)
+    groups = [name for name in whole.keys.column_names if name != "area"]
+    theirs = None
+    if peer:
+        labels = whole.keys.select(groups).to_pandas().agg(" ".join, axis=1)
+        theirs = errors(peer(kept, sample.exposure, labels, whole.ages), truth, whole)
+    row: Row = {}
+    for label, within in (("groups", [groups]), ("crossed", [groups, "area"])):
+        pooled = fastfert.pool(sample, within=within)
+        ours = errors(pooled.schedules.rates, truth, whole)
+        row |= dict(zip((f"{label}_{name}" for name in ("rates", "tfr", "age")), ours / raw))
+        # The births left out are a sample too, so their noise widens each side of the interval.
+        below, above = (
+            np.hypot(pooled[f"tfr_{side}"] - pooled["tfr"], 1.96 * noise) for side in ("low", "high")
+        )
+        gap = truth @ widths - pooled["tfr"]
+        row[f"{label}_cover"] = 100 * ((gap > -below) & (gap < above)).mean()
+        if theirs is not None:
+            row[f"{label}_over_peer"] = (ours / theirs).mean()
+    return row
+
+
+def accuracy(corpus: Path, seeds: list[int], peer: Peer | None) -> list[Row]:
+    rows = []
+    for name in list(KEYS)[:3]:
+        whole = keyed(corpus, name)
+        whole = whole[~np.isnan(whole.rates).any(axis=1)]
+        for size in SIZES:
+            mean: Any = pd.DataFrame([trial(whole, size, seed, peer) for seed in seeds]).mean().to_dict()
+            rows.append({"data": name, "births": size} | mean)
+    return rows
+
+
+def speed(corpus: Path, folder: Path) -> list[Row]:
+    """Whole commands with an empty cache. The large inputs are thinned copies of the districts."""
+    districts, rng, rows = keyed(corpus, "dhs_districts"), np.random.default_rng(0), list[Row]()
+    assert districts.exposure is not None
+    pooled = fastfert.pool(districts, within="survey")
+    print(f"Highest single-year rate of dhs_districts: {pooled.curves(range(15, 50))['rate'].max():.3f}")
+    inputs = {"dhs_districts": districts}
+    for count in (10_000, 100_000):
+        picks = np.arange(count) % len(districts)
+        years = np.nan_to_num(districts.exposure[picks])
+        keys = {
+            "survey": [f"{s} {i // len(districts)}" for i, s in enumerate(pooled["survey"][picks])],
+            "area": np.arange(count),
+        }
+        births = rng.poisson(pooled.schedules.rates[picks] * years)
+        inputs[f"{count:,} simulated"] = fastfert.Schedules.from_counts(
+            births, years, districts.ages, keys=keys
+        )
+    for name, schedules in inputs.items():
+        with fastfert.table_writer(folder / "in.parquet") as write:
+            write(schedules.to_arrow())
+        for verb in [["pool", "--within", "survey"]] + [["fit"]] * (schedules is districts):
+            line = [
+                sys.executable,
+                "-m",
+                "fastfert",
+                *verb,
+                folder / "in.parquet",
+                "-o",
+                folder / "out.parquet",
+            ]
+            seconds, peak, _ = in_process(line, folder / "cache")
+            rows.append({"command": verb[0], "input": name, "seconds": seconds, "peak_mb": peak})
+    return rows
+
+
+def main() -> None:
+    options = parser(__doc__, corpus=True)
+    options.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103])
+    options.add_argument("--peer", type=Path)
+    given = options.parse_args()
+    peer = runpy.run_path(str(given.peer))["pool"] if given.peer else None
+    publish(accuracy(given.corpus, given.seeds, peer), given.json)
+    with tempfile.TemporaryDirectory() as scratch:
+        publish(speed(given.corpus, Path(scratch)), None)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Single years from age groups, by kriging root rates under a learnt prior."""

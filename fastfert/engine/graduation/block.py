@@ -1,0 +1,102 @@
+"""Graduate one block of schedules, whatever groups each has."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...schedules.ages import AgeGrid
+from ...schedules.statuses import CONVERGED, INVALID_DATA, NO_BIRTHS, TOO_FEW_POINTS
+from .kriging import Splitter
+from .prior import FIRST_AGE, LAST_AGE, Prior, learnt_prior
+
+CELLS_AT_ONCE = 32_768  # small enough for the cache, and for BLAS to stay on its caller's thread
+FEWEST_FOR_NOISE = 15  # single years, from whose roughness the noise can be judged
+
+
+class Graduated(NamedTuple):
+    rates: np.ndarray  # (schedules, ages)
+    filled: np.ndarray  # where an age lies in none of the schedule's groups
+    status: np.ndarray
+
+
+class Graduator:
+    """From the intervals of `grid` to the single years `ages`."""
+
+    def __init__(self, grid: AgeGrid, ages: np.ndarray, prior: Prior | None = None) -> None:
+        starts, ends = np.array(grid.starts), grid.ends
+        if broken := [label for label, a, b in zip(grid.labels, starts, ends) if a % 1 or b % 1]:
+            raise InputError(
+                f"The ages {broken[0]} do not run from one birthday to another, so they cannot be split into "
+                "single years. Fit a curve with fastfert curves instead."
+            )
+        first, last = (
+            int(min(FIRST_AGE, starts.min(), ages.min())),
+            int(max(LAST_AGE, ends.max(), ages.max() + 1)),
+        )
+        self._ages, self._wanted = np.arange(first, last), ages - first
+        self._members = (self._ages >= starts[:, None]) & (self._ages < ends[:, None])
+        self._prior, self._splitters = prior or learnt_prior(), dict[bytes, Splitter]()
+
+    def __call__(
+        self, rates: np.ndarray, exposure: np.ndarray | None = None, smooth: bool = False
+    ) -> Graduated:
+        shape = (len(rates), len(self._wanted))
+        result = Graduated(np.empty(shape), np.zeros(shape, bool), _statuses(rates))
+        usable = (result.status == CONVERGED) | (result.status == NO_BIRTHS)
+        result.rates[~usable] = np.nan
+        for present, rows in _by_pattern(~np.isnan(rates), np.flatnonzero(usable)):
+            splitter = self._splitter(present)
+            if (filled := ~self._members[present].any(axis=0)[self._wanted]).any():
+                result.filled[rows] = filled
+            step = max(CELLS_AT_ONCE // max(len(self._ages), smooth * present.sum() ** 2), 1)
+            for part in (rows[i : i + step] for i in range(0, len(rows), step)):
+                own = rates[part][:, present]
+                years = (
+                    None
+                    if not smooth
+                    else _from_roughness(own, splitter)
+                    if exposure is None
+                    else exposure[part][:, present]
+                )
+                single = splitter.split(own) if years is None else splitter.smooth(own, years)
+                result.rates[part] = single[:, self._wanted]
+        return result
+
+    def _splitter(self, present: np.ndarray) -> Splitter:
+        if (found := self._splitters.get(key := present.tobytes())) is None:
+            found = Splitter(self._prior, self._ages, self._members[present])
+            if len(self._splitters) < 256:
+                self._splitters[key] = found
+        return found
+
+
+def _statuses(rates: np.ndarray) -> np.ndarray:
+    status, ones = np.full(len(rates), CONVERGED, np.int8), np.ones(rates.shape[1], np.float32)
+    status[(rates > 0) @ ones == 0] = NO_BIRTHS
+    status[~np.isnan(rates) @ ones == 0] = TOO_FEW_POINTS
+    status[((rates < 0) | (rates > 1e100)) @ ones > 0] = INVALID_DATA
+    return status
+
+
+def _by_pattern(present: np.ndarray, rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    if not len(rows):
+        return
+    if present.all():
+        yield present[0], rows
+        return
+    packed = np.ascontiguousarray(np.packbits(present[rows], axis=1))
+    codes = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], return_inverse=True)[1]
+    order = np.argsort(codes, kind="stable")
+    for same in np.split(rows[order], np.flatnonzero(np.diff(codes[order])) + 1):
+        yield present[same[0]], same
+
+
+def _from_roughness(rates: np.ndarray, splitter: Splitter) -> np.ndarray | None:
+    """The woman-years that would make single years as jagged as they are. None for groups."""
+    single = splitter.widths == 1
+    if single.sum() < FEWEST_FOR_NOISE:
+        return None
+    variance = (np.diff(np.sqrt(rates[:, single]), 4) ** 2).mean(axis=1, keepdims=True) / 70
+    return splitter.widths / (4 * variance + 1e-12)

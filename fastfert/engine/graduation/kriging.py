@@ -1,0 +1,94 @@
+"""Schedules that share their groups, split into single years.
+
+Roots keep rates from going negative and give Poisson noise one variance. A group's root mean rate is
+nearly linear in them, so each component of the prior predicts the single years by Gaussian conditioning.
+"""
+
+import numpy as np
+
+from .prior import FULL_ROOT, Prior, on_ages, smooth_kernel
+
+LEVEL_FREEDOM = 0.1
+TEMPERING = 0.5  # of the components' log-likelihoods, since real schedules have heavier tails than theirs
+CORRECTION_REACH = 6.0  # years
+NEAR_ENOUGH = 1e-4  # between a group's root and its target, in schedules that total one
+MOST_CORRECTIONS = 60
+LEAST_ROOT = 1e-7
+
+
+class Splitter:
+    """For one set of disjoint groups. `members` is (groups, ages), true where an age is in a group."""
+
+    def __init__(self, prior: Prior, ages: np.ndarray, members: np.ndarray) -> None:
+        shares, means, covariances = on_ages(prior, ages)
+        self.members, self.widths = members * 1.0, members.sum(axis=1)
+        self.averaging = self.members / self.widths[:, None]
+
+        freedom = np.clip(shares @ means / FULL_ROOT, 0.02, 1)
+        kernel = (smooth_kernel(ages, CORRECTION_REACH) + 1e-8 * np.eye(len(ages))) * np.outer(
+            freedom, freedom
+        )
+        self.correction = np.linalg.solve(self.averaging @ kernel @ self.averaging.T, self.averaging @ kernel)
+
+        # Each component is scaled to total one over these groups, as the data will be.
+        totals = means**2 @ self.members.sum(axis=0)
+        self.means = means / np.sqrt(totals)[:, None]
+        covariances = (
+            covariances / totals[:, None, None]
+            + LEVEL_FREEDOM**2 * self.means[:, :, None] * self.means[:, None]
+        )
+        self.expected = np.sqrt(self.means**2 @ self.averaging.T)
+        slopes = self.averaging * self.means[:, None] / self.expected[:, :, None]
+        self.gains = slopes @ covariances  # (components, groups, ages)
+        self.spreads = self.gains @ slopes.swapaxes(1, 2)
+        self.precisions = np.linalg.inv(self.spreads)
+        self.log_shares = np.log(shares)
+        self.log_volumes = np.linalg.slogdet(self.spreads)[1]
+
+    def split(self, rates: np.ndarray) -> np.ndarray:
+        """(schedules, ages) with the groups' means in `rates`."""
+        totals = (rates @ self.widths)[:, None]
+        shares = rates / np.where(totals > 0, totals, 1)
+        target = np.sqrt(shares)
+        gaps = target - self.expected[:, None]
+        roots = self._blend(gaps, gaps @ self.precisions, self.log_volumes[:, None])
+        single = self._onto_totals(roots, target) ** 2
+        factors = rates / (single @ self.averaging.T)
+        return single * (factors @ self.members + totals * ~self.members.any(axis=0))
+
+    def smooth(self, rates: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+        """(schedules, ages) from rates with the noise of so many woman-years. Only their total is kept."""
+        totals = (rates @ self.widths)[:, None]
+        scale = np.where(totals > 0, totals, 1)
+        shares, noise = rates / scale, 1 / (4 * exposure * scale)
+        spreads = self.spreads[:, None] + noise[:, :, None] * np.eye(len(self.widths))
+        precisions, log_volumes = np.linalg.inv(spreads), np.linalg.slogdet(spreads)[1]
+        target = np.sqrt(shares)
+        for _ in range(3):
+            gaps = target - self.expected[:, None]
+            roots = self._blend(gaps, (precisions @ gaps[..., None])[..., 0], log_volumes)
+            # The root of a small count is too low, so it gives way to its tangent at the estimate.
+            fitted = np.maximum(np.sqrt(roots**2 @ self.averaging.T), 0.5 * np.sqrt(shares))
+            target = (fitted + shares / fitted) / 2
+        return roots**2 * totals / (roots**2 @ self.members.sum(axis=0))[:, None]
+
+    def _blend(self, gaps: np.ndarray, pulls: np.ndarray, log_volumes: np.ndarray) -> np.ndarray:
+        """The components' predictions, weighed by how well each explains the groups."""
+        scores = self.log_shares[:, None] - 0.5 * (log_volumes + np.einsum("cng,cng->cn", pulls, gaps))
+        weights = np.exp(TEMPERING * (scores - scores.max(axis=0)))
+        weights /= weights.sum(axis=0)
+        weighted = (pulls * weights[:, :, None]).swapaxes(0, 1).reshape(weights.shape[1], -1)
+        roots = weights.T @ self.means + weighted @ self.gains.reshape(-1, self.gains.shape[2])
+        return np.maximum(roots, LEAST_ROOT, out=roots)
+
+    def _onto_totals(self, roots: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """Smooth corrections bring each group so near its total that the last scaling leaves no step."""
+        rows, moving = np.arange(len(roots)), roots
+        for _ in range(MOST_CORRECTIONS):
+            missing = target[rows] - np.sqrt((moving * moving) @ self.averaging.T)
+            far = np.flatnonzero((np.abs(missing) > NEAR_ENOUGH) @ np.ones(len(self.widths)))
+            if not len(far):
+                break
+            rows, moving = rows[far], np.maximum(moving[far] + missing[far] @ self.correction, LEAST_ROOT)
+            roots[rows] = moving
+        return roots

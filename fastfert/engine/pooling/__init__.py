@@ -1,0 +1,1 @@
+"""Small areas that borrow from one another, in a hierarchical Poisson model."""
