@@ -1,6 +1,7 @@
 """The percentage of 95% intervals that cover the truth, on simulated Poisson counts.
 
-Standard errors that are null give no interval; `no_se` is their percentage, at its largest.
+Standard errors that are null give no interval; `no_se` is their percentage, at its largest. `warned` is
+the percentage with weak_parameters, and the next two the coverage of the worst parameter with and without it.
 """
 
 import functools
@@ -29,7 +30,33 @@ def study(model: str, ages: int, births: int, loss: str, count: int, replicates:
         by_bootstrap[name] = (
             100 * ((resampled[f"{name}_low"] <= truth) & (truth <= resampled[f"{name}_high"])).mean()
         )
+    weak = np.array(["weak_parameters" in codes for codes in fit["warnings"]])
+    held = np.array(
+        [np.abs(fit[n] - simulated.truth[f"true_{n}"]) <= 1.959964 * fit[f"{n}_se"] for n in fit.model.names]
+    )
+    by_error["warned"] = 100 * weak.mean()
+    for label, rows in (("worst_if_warned", weak), ("worst_if_not", ~weak)):
+        if rows.sum() >= 100:
+            by_error[label] = 100 * held[:, rows].mean(axis=1).min()
     return [by_error, by_bootstrap]
+
+
+def residual_study(model: str, ages: int, noise: float, count: int, replicates: int) -> Row:
+    """Rates alone, with independent errors of one size: `noise` times each schedule's mean rate."""
+    exact = fastfert.simulate(model, count, seed=ages, ages=GRIDS[ages], noise=False)
+    size = noise * exact.rates.mean(axis=1, keepdims=True)
+    rates = exact.rates + size * np.random.default_rng(0).normal(size=exact.rates.shape)
+    # A negative rate is invalid, and raising it to zero would make the errors unequal; such ages are left out.
+    noisy = fastfert.Schedules.from_arrays(
+        np.where(exact.rates > 3 * size, rates.clip(0), np.nan), exact.ages
+    )
+    truth = fastfert.fit(fastfert.Schedules.from_arrays(exact.rates + 0 * noisy.rates, exact.ages), model)
+    resampled = fastfert.bootstrap(noisy, model, replicates=replicates)
+    row: Row = {"model": model, "ages": ages, "noise": noise, "interval": "residual bootstrap"}
+    for name in MEASURES:
+        low, high = resampled[f"{name}_low"], resampled[f"{name}_high"]
+        row[name] = 100 * ((low <= truth[name]) & (truth[name] <= high))[~np.isnan(low)].mean()
+    return row
 
 
 def main() -> None:
@@ -41,7 +68,9 @@ def main() -> None:
     given = options.parse_args()
     cases = itertools.product(given.models, GRIDS, given.births, ("least_squares", "poisson"))
     each = functools.partial(study, count=given.schedules, replicates=given.replicates)
-    publish([row for case in cases for row in each(*case)], given.json)
+    residual_cases = itertools.product(given.models, GRIDS, (0.01, 0.05))
+    residual = [residual_study(*case, given.schedules, given.replicates) for case in residual_cases]
+    publish([row for case in cases for row in each(*case)] + residual, given.json)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from fastfert.engine.graduation.prior import FILE, FIRST_AGE, FULL_ROOT, LAST_AG
 from .measuring import parser
 
 AGES = np.arange(FIRST_AGE, LAST_AGE)
-FERTILE = (AGES >= 15) & (AGES < 50)
+FERTILE = np.isin(AGES, range(15, 50))
 FIVE_YEAR_MEANS = np.array([(AGES // 5 * 5 == start) / 5 for start in range(15, 50, 5)])
 COMPONENTS, RESTARTS, ROUNDS = 6, 2, 12
 WPP_WEIGHT = 0.3  # the UN's schedules bring high fertility, but are graduated themselves

@@ -13,7 +13,7 @@ from ..engine.curves import areas, curve_columns, curve_errors
 from ..engine.observations import observe
 from ..engine.plan import Plan
 from ..engine.predictions import on_grid
-from ..errors import InputError
+from ..errors import InputError, notices
 from ..models.definition import Model
 from ..schedules import arrays
 from ..schedules.ages import AgeGrid
@@ -109,6 +109,8 @@ class Fit(Result):
         """
         grid = self._plan.grid if ages is None else AgeGrid.of(ages, widths)
         observed = self.observed().T if ages is None and self._job else None
+        if clip and level is None and self._plan.model.built_in and not self.model.can_be_negative:
+            notices.warning(f"--clip has no effect on {self.model.name}, whose rates are never negative.")
         multiples = None if level is None else self._quantiles(level)
         age_from, name = (
             arrays.to_numpy(self._table["age_from"]),

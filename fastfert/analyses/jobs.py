@@ -16,7 +16,7 @@ from ..backends import backends_for
 from ..backends.workers import ordered_map, worker_count
 from ..engine.block import Block
 from ..engine.plan import Plan, make_plan
-from ..errors import InputError, require_choice, unknown
+from ..errors import InputError, notices, require_choice, unknown
 from ..models.definition import LinearModel, Model
 from ..reading.options import ReadOptions
 from ..reading.scanning import read, scan
@@ -133,6 +133,7 @@ class Job:
         self.starts = (
             _starts(self.plan, _by_name(options.start), schedules.keys) if _by_name(options.start) else None
         )
+        _note_idle_options(self.plan, options)
         work = estimate_work(self.plan, self.schedules, options.total or len(schedules), replicates)
         self.backend = choose_backend(options.backend, options.device, self.plan, work)
 
@@ -214,8 +215,13 @@ def in_batches(data: Any, options: Mapping[str, Any]) -> Iterator[tuple[Iterable
     if isinstance(data, Schedules):
         yield [data], dict(options)
         return
-    with scan(data, **{name: value for name, value in options.items() if name in READ_OPTIONS}) as batches:
-        yield batches, {name: value for name, value in options.items() if name not in READ_OPTIONS}
+    reading = {
+        name: v
+        for name, v in options.items()
+        if name in READ_OPTIONS and not (name == "exposure" and _is_by_age(v))
+    }
+    with scan(data, **reading) as batches:
+        yield batches, {name: value for name, value in options.items() if name not in reading}
 
 
 def input_paths(data: Any, options: Mapping[str, Any]) -> list[Any]:
@@ -224,9 +230,26 @@ def input_paths(data: Any, options: Mapping[str, Any]) -> list[Any]:
         return data.reading.paths if data.reading else []
     return [
         item
-        for item in (data, options.get("exposure"))
+        for item in (data, options.get("exposure"), options.get("standard"))
         if isinstance(item, str | Path) or hasattr(item, "fileno")
     ]
+
+
+def _note_idle_options(plan: Plan, options: FitOptions) -> None:
+    model, started = plan.model, _by_name(options.start)
+    linear, held = isinstance(model, LinearModel), ", ".join(started.keys() & _by_name(options.fixed).keys())
+    idle = {
+        f"--start has no effect on {model.name}, which is solved directly.": linear and started,
+        f"--search has no effect on {model.name}, which is solved directly.": linear
+        and plan.search != "normal",
+        f"--start has no effect on {held}, which is fixed.": held,
+        f"--age-rule has no effect on the fit of {model.name}, which always takes differences.": model.cumulative
+        and plan.age_rule != "mean",
+        f"--design-effect has no effect on the errors of {model.name}, which come from its residuals.": plan.running_sum
+        and plan.design_effect != 1,
+    }
+    for text in (text for text, applies in idle.items() if applies):
+        notices.warning(text)
 
 
 def _by_name(values: Any) -> dict[str, Any]:
@@ -236,6 +259,8 @@ def _by_name(values: Any) -> dict[str, Any]:
 def _weighted(schedules: Schedules, weights: Any) -> Schedules:
     if weights is None:
         return schedules
+    if schedules.weights is not None:
+        notices.warning("--weight has no effect beside --weights.")
     if isinstance(weights, str):
         if weights != "exposure" or schedules.exposure is None:
             raise InputError(

@@ -105,7 +105,7 @@ def _quadrature(grid: AgeGrid, means: np.ndarray, centres: np.ndarray, multiple:
 def _mean_rule(start: float, end: float, multiple: int, stepped: bool) -> tuple[np.ndarray, np.ndarray]:
     """Gauss–Legendre on panels of at most five years, or between birthdays for a curve that jumps at them."""
     if stepped:
-        breaks, count = np.union1d([start, end], np.arange(math.ceil(start), end)), 1
+        breaks, count = np.union1d([start, end], np.arange(math.ceil(start), end)), 2
     else:
         breaks = np.linspace(start, end, math.ceil((end - start) / 5) + 1)
         count = max(math.ceil(NODES_PER_YEAR * (breaks[1] - start) - 1e-9), 2)

@@ -49,9 +49,10 @@ def assess(plan: Plan, data: Observations, points: np.ndarray, backend: Backend)
         return backend.run(_assess, (plan.model, plan.loss), settings, lanes, rows=rule.height)
 
     if rule_of(plan).approximate:
-        fineness = refined_values(plan, points)[1]
-        table = run(1, slice(None))
-        for finer in np.unique(fineness[fineness > 1]):
+        fineness = refined_values(plan, points, backend=backend)[1]
+        size = len(plan.lower)
+        table = np.empty((len(SUMS) + size + size * (size + 1) // 2, len(points)))
+        for finer in set(fineness.tolist()):
             table[:, fineness == finer] = run(int(finer), fineness == finer)
     else:
         table = run(0, slice(None))

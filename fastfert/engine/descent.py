@@ -16,11 +16,18 @@ from .observations import Observations
 from .plan import Plan
 from .predictions import by_rule, rule_of, too_coarse
 
-RUNGS = (2, 5, 12)  # iterations, after each of which only the best share go on
-SURVIVORS = 1 / 3
+
+class Rung(NamedTuple):
+    iterations: int
+    share: float  # of the starts, the best of which go on
+    lead: float  # a start that costs more than this times the best so far is dropped
+
+
+RUNGS = (Rung(2, 1 / 3, 30), Rung(5, 1 / 3, 4), Rung(12, 1 / 3, 1.6), Rung(30, 0, 1.03))
+THOROUGH_RUNGS = (Rung(20, 1 / 3, 1e6), Rung(150, 0, 1.03))
 FINALISTS = 3
-THOROUGH_RUNGS = (20,)
-LEADER_ITERATIONS = 100
+SAME_PLACE = 0.15  # in strides: a start so near a better one is heading for the same optimum
+LEADER_ITERATIONS = 30  # the few that need more get them together, at the end of the search
 REFINING_ITERATIONS = 30  # more, for each finer rule
 
 
@@ -49,20 +56,40 @@ def box(plan: Plan) -> lm.Box:
     return lm.Box(np.array(plan.lower), np.array(plan.upper), (high - low) / 4, pivots)
 
 
-def race(task: Task, starts: np.ndarray) -> Descents:
-    """The best descent of each schedule. Each has as many `starts`, and they stand together."""
+def race(task: Task, starts: np.ndarray, best: Descents | None = None) -> Descents:
+    """The best descent of each schedule. Each has as many `starts`, and they stand together.
+
+    Given each schedule's `best` so far, descents that will not beat it are abandoned.
+    """
     count, descents = len(task.data.target), Descents.begin(starts)
     each = len(starts) // max(count, 1)
-    for limit in THOROUGH_RUNGS if task.plan.search == "thorough" else RUNGS:
-        if each <= FINALISTS:
-            break
-        task.advance(descents, np.arange(count).repeat(each), limit)
-        kept = max(round(each * SURVIVORS), FINALISTS)
+    if each <= 1 and best is None:
+        task.advance(descents, None, LEADER_ITERATIONS)
+    for rung in (THOROUGH_RUNGS if task.plan.search == "thorough" else RUNGS) if each > 1 or best else ():
+        if each <= FINALISTS and rung.iterations < RUNGS[1].iterations:
+            continue
+        task.advance(descents, np.arange(count).repeat(each), rung.iterations)
+        kept = min(max(round(each * rung.share), FINALISTS), each) if rung.share else 1
         descents, each = _leaders(descents, each, kept), kept
-    task.advance(descents, None if each == 1 else np.arange(count).repeat(each), LEADER_ITERATIONS)
-    best = descents if each <= 1 else _leaders(descents, each, 1)
-    refine(task, best, None, LEADER_ITERATIONS)
-    return best
+        _abandon(task.plan, descents, each, rung.lead, best)
+    refine(task, descents, None, LEADER_ITERATIONS)
+    return descents
+
+
+def _abandon(plan: Plan, descents: Descents, each: int, lead: float, best: Descents | None) -> None:
+    """In place: those that lag far behind, or follow a better one. Each schedule's leader stands first."""
+    costs, places = descents.cost.reshape(-1, each), descents.points.reshape(-1, each, len(plan.lower))
+    hopeless = np.zeros(costs.shape, bool)
+    for cost, place in [(costs[:, 0], places[:, 0])] + ([] if best is None else [(best.cost, best.points)]):
+        near = distances(plan, places, place[:, None]) < SAME_PLACE
+        hopeless |= costs > cost[:, None] * np.where(near, 1, lead)
+    abandoned = np.flatnonzero(hopeless)
+    descents.status[abandoned], descents.cost[abandoned] = lm.FAILED, np.inf
+
+
+def distances(plan: Plan, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Between points, in strides."""
+    return np.einsum("...j,j->...", np.abs(first - second), 1 / box(plan).stride)
 
 
 def _leaders(descents: Descents, each: int, kept: int) -> Descents:
@@ -88,20 +115,33 @@ def refine(task: Task, descents: Descents, owners: np.ndarray | None, limit: int
         part = descents[lanes]
         if fineness:
             part.status[:] = lm.RUNNING
-        wrong = _misled(plan, part.points, fineness)
+            part.iterations[:] = np.minimum(part.iterations, limit + (fineness - 1) * REFINING_ITERATIONS)
         allowed = limit + fineness * REFINING_ITERATIONS
+        # One that is wrong already would only be bent further. Those that have just come up are moved first.
+        wrong = (
+            np.zeros(len(part), bool)
+            if fineness and limit == LEADER_ITERATIONS
+            else _misled(task, part.points, fineness)
+        )
         going = np.flatnonzero(~wrong & part.unfinished(allowed))
         moved = part[going]
         task.advance(moved, owners[lanes[going]], allowed, fineness)
-        part[going], wrong[going] = moved, _misled(plan, moved.points, fineness)
+        part[going], wrong[going] = moved, _misled(task, moved.points, fineness)
         descents[lanes] = part
         lanes = lanes[wrong]
 
 
-def _misled(plan: Plan, points: np.ndarray, fineness: int) -> np.ndarray:
+def _misled(task: Task, points: np.ndarray, fineness: int) -> np.ndarray:
     if fineness == len(FINENESS) - 1 or not len(points):
         return np.zeros(len(points), bool)
-    return too_coarse(plan, *(by_rule(plan.model, rule_of(plan, fineness + step), points) for step in (0, 1)))
+    plan = task.plan
+    return too_coarse(
+        plan,
+        *(
+            by_rule(plan.model, rule_of(plan, fineness + step), points, backend=task.backend)
+            for step in (0, 1)
+        ),
+    )
 
 
 def merit(descents: Descents) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Seeded draws of a model's parameters that look like fertility schedules: the pool of starts."""
+"""The pool of starts: optima of real schedules, and seeded draws of parameters that look like fertility."""
 
 import functools
 from dataclasses import replace
@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..bundled import bundled
 from ..models.definition import SMALLEST_AMPLITUDE, Model
 from .predictions import at_ages
 
+LEARNT_FILE = "starts.npz"
 REFERENCE_AGES = np.arange(9.5, 57)
 WILD_SHARE = 0.25  # of the coordinates of wide draws, taken anywhere within the bounds
 
@@ -18,6 +20,18 @@ Bounds = tuple[float, ...]
 class Library(NamedTuple):
     points: np.ndarray  # (strata, draws, parameters)
     amplitudes: np.ndarray  # the parameters that scale the curve, and so are set in closed form
+
+
+@functools.cache
+def _learnt() -> dict[str, np.ndarray]:
+    with np.load(bundled(LEARNT_FILE)) as stored:
+        return dict(stored)
+
+
+def learnt_points(model: Model, kind: str) -> np.ndarray | None:
+    """Optima (strata, examples, parameters) of real schedules, "smooth" or made "noisy", for our own curves."""
+    points = _learnt().get(f"{model.name} {kind}") if model.built_in else None
+    return None if points is None else points.astype(float)
 
 
 def typical_ranges(model: Model, lower: Bounds, upper: Bounds) -> np.ndarray:

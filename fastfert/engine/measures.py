@@ -12,7 +12,7 @@ from ..backends.ops import Array
 from ..models.definition import Model
 from ..solver import cholesky
 from .evaluation import at_ages, support
-from .measure_rules import CENTRE, NODES_PER_YEAR, PER_SET, Quadrature, quadrature
+from .measure_rules import CENTRE, NODES_PER_YEAR, PER_SET, SPLIT, Quadrature, quadrature
 from .peaks import Node, find_peak, higher, highest_node
 from .plan import Plan
 
@@ -71,9 +71,13 @@ def _by_span(starts: np.ndarray, ends: np.ndarray) -> Iterator[tuple[float, floa
 def _measures(model: Model, rule: Quadrature, points: Array, covariance: Array | None) -> list[Array]:
     """Two flags, for a curve too rough for the rule and a peak not found; the measures; their errors."""
     point, slopes = list(points), covariance is not None
-    one_set = partial(_sums_within_edges if model.edges else _sums, model, rule, point, slopes)
+    by_parts = model.integral is not None and not model.smooth
+    summing = _sums_of_integral if by_parts else _sums_within_edges if model.edges else _sums
+    one_set = partial(summing, model, rule, point, slopes)
     sums = ops.fold_sets(one_set, _merge, (rule.ages, rule.weights), rule.used)
     area, first, second, young, *tails = map(dual.from_parts, zip(*sums.weighted))
+    if by_parts:
+        area, first, second, young = _by_parts(model, rule, point, slopes, area, first)
     peak = find_peak(model, rule, point, sums.top, slopes)
     found = dual.stage(_from_moments)(area, first, second, young, peak)
     rough = sum(abs(dual.plain(tail)) for tail in tails) > MOST_ROUGHNESS * abs(dual.plain(area))
@@ -111,6 +115,38 @@ def _sums(
     return _Sums(
         [ops.combine_rows(weights.T, column) for column in columns], highest_node(ages[:, None], columns[0])
     )
+
+
+@ops.stage
+def _integral(model: Model, ages: Array, point: list[Array], slopes: bool) -> list[Array]:
+    assert model.integral is not None
+    first, *others = model.integral(ages[:, None], *(dual.variables(point) if slopes else point))
+    shape = (len(ages), len(point[0]))
+    return [ops.broadcast_to(column, shape) for column in dual.parts(sum(others, first), len(point) * slopes)]
+
+
+def _sums_of_integral(
+    model: Model, rule: Quadrature, point: list[Array], slopes: bool, ages: Array, weights: Array
+) -> _Sums:
+    """Of the cumulative curve, which has no jump even where the curve has one."""
+    (values,) = ops.stage(at_ages)(model, ages[:, None], point, False)
+    weighted = [ops.combine_rows(weights.T, column) for column in _integral(model, ages, point, slopes)]
+    return _Sums(weighted, highest_node(ages[:, None], values))
+
+
+def _by_parts(
+    model: Model, rule: Quadrature, point: list[Array], slopes: bool, plain: Array, tilted: Array
+) -> list[Array]:
+    """The curve's area, two moments and area before 35, from the first two sums of its integral."""
+    ages = ops.stack([rule.first, ops.clip(SPLIT, rule.first, rule.last), rule.last])
+    start, split, end = map(dual.from_parts, zip(*_integral(model, ages, point, slopes)))
+    young, old = rule.first - CENTRE, rule.last - CENTRE
+    return [
+        end - start,
+        end * old - start * young - plain,
+        end * old**2 - start * young**2 - 2 * tilted,
+        split - start,
+    ]
 
 
 def _sums_within_edges(

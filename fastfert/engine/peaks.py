@@ -9,7 +9,7 @@ import numpy as np
 from ..backends import dual, ops
 from ..backends.ops import Array
 from ..models.definition import Model
-from .evaluation import at_ages
+from .evaluation import at_ages, support
 from .measure_rules import Quadrature
 
 NUDGE = 1e-3  # years, for differences around the peak
@@ -47,7 +47,9 @@ def higher(first: Node, second: Node) -> Node:
 
 def find_peak(model: Model, rule: Quadrature, point: Sequence[Array], start: Node, slopes: bool) -> Peak:
     """Newton's method from the highest node, kept in a bracket."""
-    low, high = ops.maximum(start.age - rule.gap, rule.first), ops.minimum(start.age + rule.gap, rule.last)
+    begins, ends = support(model, point)
+    low = ops.maximum(ops.maximum(start.age - rule.gap, rule.first), ops.minimum(begins, start.age))
+    high = ops.minimum(ops.minimum(start.age + rule.gap, rule.last), ops.maximum(ends, start.age))
     _, found = ops.while_loop(
         lambda state: (state[0] < rule.steps) & (ops.count(state[1].moving > 0) > 0),
         lambda state: (state[0] + 1, _improve(model, rule, point, start, *state)),

@@ -50,7 +50,7 @@ def by_rule(
     model: Model, rule: Rule, points: np.ndarray, slopes: bool = False, backend: Backend = HOST
 ) -> np.ndarray:
     """The values (intervals, schedules), or with `slopes` the derivatives (parameters × intervals, schedules)."""
-    rows = rule.height * (int(rule.nodes.used) if rule.nodes and backend is HOST else 1)
+    rows = rule.height * (int(rule.nodes.used) if rule.nodes and backend == HOST else 1)
     return _blanked(backend.run(_interval_values, (model, slopes), rule, [points], rows=rows), points)
 
 
@@ -76,18 +76,22 @@ def too_coarse(plan: Plan, coarse: np.ndarray, fine: np.ndarray) -> np.ndarray:
 
 
 def refined_values(
-    plan: Plan, points: np.ndarray, grid: AgeGrid | None = None, age_rule: str | None = None
+    plan: Plan,
+    points: np.ndarray,
+    grid: AgeGrid | None = None,
+    age_rule: str | None = None,
+    backend: Backend = HOST,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Values (intervals, schedules), each from the first rule that the one before it agrees with; and which."""
     rule = rule_of(plan, 0, grid, age_rule)
-    values, fineness = by_rule(plan.model, rule, points), np.zeros(len(points), int)
+    values, fineness = by_rule(plan.model, rule, points, backend=backend), np.zeros(len(points), int)
     rows = np.arange(len(points) * rule.approximate)
     for finer in range(1, len(FINENESS)):
         if not len(rows):
             break
         coarse, fine = (
             values[:, rows],
-            by_rule(plan.model, rule_of(plan, finer, grid, age_rule), points[rows]),
+            by_rule(plan.model, rule_of(plan, finer, grid, age_rule), points[rows], backend=backend),
         )
         values[:, rows], fineness[rows] = fine, finer
         rows = rows[too_coarse(plan, coarse, fine)]

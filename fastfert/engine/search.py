@@ -10,8 +10,9 @@ from ..models.hints import Rivals
 from ..schedules.statuses import AT_BOUND, CONVERGED, NOT_CONVERGED
 from ..solver import levenberg_marquardt as lm
 from ..solver.batch import Descents
-from .descent import LEADER_ITERATIONS, Task, box, keep_better, race, refine
+from .descent import LEADER_ITERATIONS, Task, box, distances, keep_better, race, refine
 from .edges import keep_off_ages
+from .library import learnt_points
 from .observations import Observations
 from .plan import Plan
 from .predictions import rule_of
@@ -53,13 +54,26 @@ def _first_wave(task: Task, given: np.ndarray | None) -> Descents:
     plan, first = task.plan, task.plan.model.hints.starts[0]
     if given is None:
         count = {"none": 1, "fast": max(first // 4, 1)}.get(plan.search, first)
-        return race(task, automatic_starts(plan, task.data, [Wave(count)]))
+        waves = _learnt_waves(plan, "smooth") if plan.search in ("normal", "thorough") else []
+        waves += [Wave(count)] if not waves or plan.search == "thorough" else []
+        return race(task, automatic_starts(plan, task.data, waves))
     if np.isnan(given).any():
         given = np.where(np.isnan(given), automatic_starts(plan, task.data, [Wave(1)]), given)
     best = race(task, given.clip(plan.lower, plan.upper))
     if plan.search != "none":
-        keep_better(best, np.arange(len(best)), race(task, automatic_starts(plan, task.data, [Wave(first)])))
+        keep_better(
+            best,
+            np.arange(len(best)),
+            race(
+                task, automatic_starts(plan, task.data, _learnt_waves(plan, "smooth") or [Wave(first)]), best
+            ),
+        )
     return best
+
+
+def _learnt_waves(plan: Plan, kind: str) -> list[Wave]:
+    points = learnt_points(plan.model, kind) if (plan.lower, plan.upper) == plan.model.bounds else None
+    return [] if points is None else [Wave(len(points), learnt=kind)]
 
 
 def _widen(task: Task, best: Descents) -> None:
@@ -67,13 +81,14 @@ def _widen(task: Task, best: Descents) -> None:
     plan, hints = task.plan, task.plan.model.hints
     (first, wide), effort = hints.starts, 4 if plan.search == "thorough" else 1
     noise = _noise(plan, task.data, best.cost) + (np.inf if plan.search == "thorough" else 0)
-    noise[best.status != lm.CONVERGED] = np.inf
+    noise[best.status == lm.FAILED] = np.inf
     rough = noise > ROUGH_NOISE
     doubtful = rough if hints.rivals else noise > DOUBTFUL_NOISE
 
     def send(chosen: np.ndarray, waves: list[Wave]) -> None:
         each = sum(wave.starts for wave in waves)
-        _attempt(task, best, chosen, each, lambda part, rows: automatic_starts(plan, part.data, waves))
+        if each:
+            _attempt(task, best, chosen, each, lambda part, rows: automatic_starts(plan, part.data, waves))
 
     def hop(chosen: np.ndarray, turn: int) -> np.ndarray:
         each, strides = HOP_STARTS * effort, box(plan).stride
@@ -85,15 +100,20 @@ def _widen(task: Task, best: Descents) -> None:
             lambda _, rows: nearby_starts(plan, best.points[rows], strides, each, turn),
         )
 
+    niches = [Wave(niche.starts * effort, i) for i, niche in enumerate(hints.niches)]
+    smooth, noisy = (_learnt_waves(plan, kind) for kind in ("smooth", "noisy"))
+    trusted = bool(smooth) and plan.search == "normal"  # to have found all that a smooth schedule offers
     if hints.rivals:
         _challenge(task, best, hints.rivals)
-    else:
+    elif not trusted:
         send(on_bounds(plan, best.points) & ~doubtful, [Wave(2 * first)])
-    send(doubtful & ~rough, [Wave(wide)])
-    send(rough, [Wave(wide), Wave(ROUGH_STARTS * effort)])
-    if hints.niches:
-        send(np.ones_like(rough), [Wave(niche.starts * effort, i) for i, niche in enumerate(hints.niches)])
-    hopping = doubtful | hints.kinked
+    if not trusted:
+        send(~doubtful, niches)
+    send(doubtful & ~rough, [*noisy, Wave(wide), *niches])
+    send(rough, [*noisy, Wave(wide), *([] if trusted else [Wave(ROUGH_STARTS * effort)]), *niches])
+    hopping = doubtful | (
+        hints.kinked and (not trusted or rule_of(plan).differences is None and not rule_of(plan).approximate)
+    )
     for turn in range(MOST_HOPS):
         hopping = hop(hopping, turn)
 
@@ -109,7 +129,7 @@ def _attempt(
     everyone, step, gained = np.flatnonzero(chosen), LANES_AT_ONCE // each, np.zeros_like(chosen)
     for rows in (everyone[i : i + step] for i in range(0, len(everyone), step)):
         part = task.take(rows)
-        found = race(part, starts(part, rows))
+        found = race(part, starts(part, rows), best[rows])
         gained[rows] = found.cost < best.cost[rows] * (1 - 1e-4)
         keep_better(best, rows, found)
     return gained
@@ -119,11 +139,11 @@ def _challenge(task: Task, best: Descents, rivals: Rivals) -> None:
     """Follow the model's own rival starts, dropping those that lag or are heading back to the best."""
     plan = task.plan
     groups, starts = zip(*rivals(best.points, np.unique(plan.grid.centres(plan.age_rule))))
-    rows, per_stride = np.concatenate(groups), 1 / box(plan).stride
+    rows = np.concatenate(groups)
     found = Descents.begin(np.concatenate(starts).clip(plan.lower, plan.upper))
 
     def distance(held: Descents) -> np.ndarray:
-        return np.einsum("ij,j->i", np.abs(found.points - held.points), per_stride)
+        return distances(plan, found.points, held.points)
 
     homeward = 0.5 * distance(best[rows])
     for iterations, lead in RIVAL_HURDLES:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..models.definition import SMALLEST_AMPLITUDE
-from .library import library
+from .library import find_amplitudes, learnt_points, library
 from .observations import Observations
 from .plan import Plan
 from .predictions import by_rule, rule_of
@@ -19,6 +19,7 @@ SCORES_AT_ONCE = 1 << 17
 class Wave(NamedTuple):
     starts: int
     niche: int | None = None
+    learnt: str | None = None  # the kind of schedule from whose optima the starts come
 
 
 class _Templates(NamedTuple):
@@ -29,7 +30,10 @@ class _Templates(NamedTuple):
 
 @functools.lru_cache(maxsize=256)
 def _templates(plan: Plan, wave: Wave) -> _Templates:
-    points, amplitudes = library(plan.model, plan.lower, plan.upper, *wave)
+    if wave.learnt and (points := learnt_points(plan.model, wave.learnt)) is not None:
+        amplitudes = find_amplitudes(plan.model, points[0, :8], plan.free)
+    else:
+        points, amplitudes = library(plan.model, plan.lower, plan.upper, wave.starts, wave.niche)
     curves = by_rule(plan.model, rule_of(plan), points.reshape(-1, points.shape[2])).T
     curves = np.nan_to_num(curves, posinf=0, neginf=0).reshape(*points.shape[:2], -1)
     return _Templates(points, amplitudes, np.ascontiguousarray(curves))

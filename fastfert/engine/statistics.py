@@ -1,9 +1,11 @@
 """Goodness of fit, from each schedule's sums. A statistic without the degrees of freedom is NaN."""
 
 import functools
+import math
 
 import numpy as np
 
+from ..schedules.ages import gauss_legendre
 from .observations import Observations
 
 TABLE_STEPS = 8192
@@ -67,20 +69,20 @@ def _saturated_log_likelihood(births: np.ndarray, weights: np.ndarray) -> np.nda
 @functools.lru_cache(maxsize=512)
 def _tail_table(k: int, spare: float) -> tuple[np.ndarray, np.ndarray]:
     """ln(p / (1 − R²)^(spare/2)) against √R², in which it is smooth."""
-    from scipy.special import betainc, betaln, hyp2f1
-
-    a, b, x = spare / 2, k / 2, 1 - np.linspace(0, 1, TABLE_STEPS + 1) ** 2
-    tail = betainc(a, b, x)
-    table, tiny = np.log(tail) - a * np.log(x), tail < 1e-250
-    # The hypergeometric form cannot underflow.
-    table[tiny] = np.log(hyp2f1(a, 1 - b, a + 1, x[tiny]) / a) - betaln(a, b)
+    # With 1 − R² = sin²θ the incomplete beta function has a smooth integrand, and needs no import of SciPy.
+    places, weights = gauss_legendre(12 + int(3 * math.sqrt(spare + k)))
+    angle = np.maximum(np.arccos(np.linspace(0, 1, TABLE_STEPS + 1)), 1e-9)[:, None]
+    sines = np.sin(angle * places)
+    integrand = (sines / np.sin(angle)) ** (spare - 1) * (1 - sines * sines) ** ((k - 1) / 2)
+    log_beta = math.lgamma(spare / 2) + math.lgamma(k / 2) - math.lgamma((spare + k) / 2)
+    table = np.log(2 * (integrand * angle / np.sin(angle) * weights).sum(axis=1)) - log_beta
     return table, np.append(np.diff(table), 0)
 
 
 def f_pvalue(unexplained: np.ndarray, k: int, spare: np.ndarray) -> np.ndarray:
     """The F test's upper tail, from a table: the incomplete beta function would cost a fifth of a fit."""
     result = np.full(len(unexplained), np.nan)
-    for freedom in np.unique(spare[spare > 0]) if k > 0 else ():
+    for freedom in set(spare[spare > 0].tolist()) if k > 0 else ():
         rows = slice(None) if len(spare) == 1 else spare == freedom
         x = np.minimum(unexplained[rows], 1)
         position = np.sqrt(1 - x) * TABLE_STEPS

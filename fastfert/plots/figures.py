@@ -9,20 +9,23 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..analyses.bootstrap import bootstrap
-from ..analyses.compare import Comparison, compare
 from ..analyses.fit_result import Fit, check_level
-from ..analyses.jobs import in_batches, input_paths, plan_options
+from ..analyses.graduate import Graduation, graduate
+from ..analyses.jobs import input_paths, plan_options
+from ..analyses.pool import pool
+from ..analyses.pool_result import Pooled
+from ..analyses.results import Result
 from ..errors import InputError, notices, require_choice
 from ..models.catalogue import DEFAULT_MODEL
 from ..models.definition import Model
-from ..schedules.collection import Schedules
-from ..schedules.keys import matching_rows
 from ..writing.atomic import PathLike, atomic_file
+from .estimates import draw_graduated, draw_pooled, draw_ranking
 from .panels import draw_panels, drawn_ages
-from .style import SETTINGS, key_labels, picture_format, save
+from .selection import Where, chosen_fits, chosen_rows, chosen_schedules
+from .style import SETTINGS, picture_format, save
 from .trends import draw_trend
 
-KINDS = ("fit", "residual", "cumulative", "velocity", "elasticity", "trend")
+KINDS = ("fit", "residual", "cumulative", "velocity", "elasticity", "trend", "pooled", "ranking", "graduated")
 DEFAULT_PANELS, MOST_PANELS = 12, 64
 
 
@@ -45,11 +48,13 @@ def plot(
     """Draw a `Fit`, a list of fits, a `Comparison`, or data, which is fitted first with `fit`'s options.
 
     kind: fit, residual, cumulative, velocity, elasticity, or trend (the column `y` over the key `time`).
+    The kinds pooled and ranking draw a `Pooled`, or data with the options of `pool`; graduated draws a
+    `Graduation`, or data with the options of `graduate`.
     where: key values to keep, such as {"state": "Kerala"}. worst: show that many of the worst fits.
     level: add confidence limits; with `replicates`, the first model's bootstrap band instead.
     output: also save the figure as .png, .svg or .pdf.
     """
-    kind = "trend" if y else {"residuals": "residual"}.get(kind, kind)
+    kind = _kind(data, kind, y, options)
     require_choice("kind of plot", kind, KINDS)
     level = 0.95 if replicates and level is None else level
     if level is not None:
@@ -61,83 +66,82 @@ def plot(
         if output is not None:
             picture, file = (
                 picture_format(output),
-                stack.enter_context(atomic_file(output, input_paths(data, options))),
+                stack.enter_context(atomic_file(output, _inputs(data, options))),
             )
-        shown = None if kind == "trend" or worst else wanted
-        fits, total = _fits(data, models, where or {}, shown, worst, options)
-        if shown and total > shown:
-            notices.warning(
-                f"Showing the first {shown} of {total:,} schedules. Choose with --where, --worst or --panels."
-            )
-        bands = None
-        if replicates and kind == "fit":
-            bands = _bootstrap_bands(fits[0], replicates, seed, level or 0.95)
         with matplotlib.rc_context(SETTINGS):
-            figure = (
-                draw_trend(fits, y or "tfr", time, level)
-                if kind == "trend"
-                else draw_panels(fits, kind, level, bands)
-            )
+            if kind in ("pooled", "ranking"):
+                figure = _of_pooled(data, kind, where or {}, wanted, level, options)
+            elif kind == "graduated":
+                figure = _of_graduated(data, where or {}, wanted, options)
+            else:
+                shown = None if kind == "trend" or worst else wanted
+                fits = chosen_fits(
+                    _raw(data) if isinstance(data, Pooled) else data,
+                    models,
+                    where or {},
+                    shown,
+                    worst,
+                    options,
+                )
+                bands = (
+                    _bootstrap_bands(fits[0], replicates, seed, level or 0.95)
+                    if replicates and kind == "fit"
+                    else None
+                )
+                figure = (
+                    draw_trend(fits, y or "tfr", time, level)
+                    if kind == "trend"
+                    else draw_panels(fits, kind, level, bands)
+                )
         if output is not None:
             save(figure, file, picture)
     return figure
 
 
-def worst_rows(fit: Fit, count: int) -> np.ndarray:
-    """Positions of the largest relative errors, largest first."""
-    errors = fit["relative_error"]
-    return np.argsort(-errors, kind="stable")[: min(count, np.count_nonzero(~np.isnan(errors)))]
+def _inputs(data: Any, options: dict[str, Any]) -> list[Any]:
+    results = [
+        item for item in (data if isinstance(data, list | tuple) else [data]) if isinstance(item, Result)
+    ]
+    return [*input_paths(data, options), *(path for result in results for path in result._inputs)]
 
 
-def _fits(
-    data: Any,
-    models: Any,
-    where: Mapping[str, Any],
-    first: int | None,
-    worst: int | None,
-    options: dict[str, Any],
-) -> tuple[list[Fit], int]:
-    """The fits to draw, and how many schedules matched."""
-    given = (
-        list(data.fits.values())
-        if isinstance(data, Comparison)
-        else [data]
-        if isinstance(data, Fit)
-        else data
-    )
-    if isinstance(given, list | tuple) and given and all(isinstance(fit, Fit) for fit in given):
-        if any(not fit.key_table.equals(given[0].key_table) for fit in given):
-            raise InputError("Fits drawn together must be of the same schedules.")
-        rows = np.flatnonzero(matching_rows(given[0].key_table, where))
-        _require_match(len(rows), where, given[0].key_table)
-        rows, total = rows[worst_rows(given[0].take(rows), worst)] if worst else rows[:first], len(rows)
-        _require_fit(len(rows))
-        return [fit.take(rows) for fit in given], total
-
-    listed = [models] if isinstance(models, str | Model) else list(models)
-    with in_batches(data, options) as (batches, options):
-        kept, total = list[Schedules](), 0
-        for batch in batches:
-            matched = batch.where(where) if where else batch
-            total += len(matched)
-            kept = [Schedules.concatenate([*kept, matched])[:first]]
-            if worst and len(kept[0]):
-                ranked = next(iter(compare(kept[0], listed[:1], by="sse", **options).fits.values()))
-                kept = [kept[0][worst_rows(ranked, worst)]]
-        _require_match(total, where, batch.keys)
-        _require_fit(len(kept[0]))
-    return list(compare(kept[0], listed, by="sse", **options).fits.values()), total
+def _kind(data: Any, kind: str, y: str | None, options: dict[str, Any]) -> str:
+    if y:
+        return "trend"
+    if kind == "fit" and (isinstance(data, Pooled) or options.get("within") or options.get("standard")):
+        return "pooled"
+    if kind == "fit" and (isinstance(data, Graduation) or options.get("smooth")):
+        return "graduated"
+    return {"residuals": "residual"}.get(kind, kind)
 
 
-def _require_match(count: int, where: Mapping[str, Any], keys: Any) -> None:
-    if not count:
-        examples = "; ".join(dict.fromkeys(key_labels(keys.select(list(where))[:1000], 60)).keys())[:200]
-        raise InputError(f"No schedule has {dict(where)}. The keys look like: {examples}")
+def _of_pooled(
+    data: Any, kind: str, where: Where, panels: int, level: float | None, options: dict[str, Any]
+) -> Figure:
+    """Every area is pooled, whichever are shown."""
+    pooled = data if isinstance(data, Pooled) else pool(_raw(data), level=level or 0.95, **options)
+    shown = pooled.take(chosen_rows(pooled.observed.keys, where, panels if kind == "pooled" else None))
+    return draw_pooled(shown, level) if kind == "pooled" else draw_ranking(shown)
 
 
-def _require_fit(count: int) -> None:
-    if not count:
-        raise InputError("No schedule could be fitted, so none is the worst. Run fastfert fit to see why.")
+def _of_graduated(data: Any, where: Where, panels: int, options: dict[str, Any]) -> Figure:
+    if isinstance(data, Graduation):
+        return draw_graduated(data, chosen_rows(data.keys, where, panels))
+    groups, options = chosen_schedules(_raw(data), where, panels, options)
+    used = {
+        name: options.pop(name)
+        for name in ("smooth", "design_effect", "backend", "exposure")
+        if name in options
+    }
+    if idle := [name for name, value in options.items() if value not in (None, {})]:
+        notices.warning(f"These options have no effect on a plot of graduated rates: {', '.join(idle)}.")
+    return draw_graduated(graduate(groups, **used), np.arange(len(groups)))
+
+
+def _raw(data: Any) -> Any:
+    if isinstance(data, Result):
+        raise InputError("This kind of plot is made from the data, not from a result. Give the data instead.")
+    return data
 
 
 def _bootstrap_bands(fit: Fit, replicates: int, seed: int, level: float) -> Any:
@@ -145,7 +149,7 @@ def _bootstrap_bands(fit: Fit, replicates: int, seed: int, level: float) -> Any:
         raise InputError(
             "A bootstrap band needs the data, which a saved fit does not hold. Load it with --data (data=)."
         )
-    options = plan_options(fit.options)
+    options = plan_options(fit.options) | {"backend": fit.options.get("backend", "auto")}
     return bootstrap(
         fit.schedules,
         fit.model,

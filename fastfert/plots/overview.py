@@ -8,13 +8,16 @@ from matplotlib.figure import Figure
 
 from ..analyses.compare import Comparison, Tally
 from ..analyses.fit_result import Fit
+from ..display import cell_text
 from ..schedules.collection import Schedules
-from .figures import worst_rows
+from .selection import worst_rows
 from .style import AXIS_LABELS, RATE_UNIT, key_labels, line_style
 
 SAMPLE = 20_000
 SHOWN = 6
 EXAMPLES = 3
+LISTED = 200
+GRAVEST_FIRST = ("impossible_counts", "high_peak", "total_mismatch", "cliff", "few_births", "weak_parameters")
 
 
 class Digest:
@@ -24,6 +27,8 @@ class Digest:
         self.count = 0
         self.statuses: dict[str, Counter[str]] = {}
         self.examples: dict[str, list[str]] = {}
+        self.warnings: dict[str, Counter[str]] = {}
+        self.warned: list[tuple[int, list[str]]] = []  # the first model's gravest, as rows of a table
         self.tally: Tally | None = None
         self._rng = np.random.default_rng(0)
         self._pools: dict[str, tuple[Schedules, np.ndarray]] = {}
@@ -33,11 +38,13 @@ class Digest:
         self.tally = comparison.tally if self.tally is None else self.tally + comparison.tally
         for name, fit in comparison.fits.items():
             self.statuses.setdefault(name, Counter()).update(fit.status_counts())
+            self.warnings.setdefault(name, Counter()).update(fit.warning_counts())
         lead = next(iter(comparison.fits.values()))
         statuses = lead["status"]
         for status in lead.status_counts():
             labels = key_labels(batch[np.flatnonzero(statuses == status)[:EXAMPLES]].keys, 80)
             self.examples[status] = (self.examples.get(status, []) + labels)[:EXAMPLES]
+        self.warned = sorted(self.warned + _warned_rows(lead), key=lambda entry: entry[0])[:LISTED]
         rows = worst_rows(lead, SHOWN)
         self._keep("worst", batch[rows], -lead["relative_error"][rows], SHOWN)
         self._keep("sample", batch, self._rng.random(len(batch)), SAMPLE)
@@ -51,6 +58,34 @@ class Digest:
 
     def pool(self, name: str) -> Schedules:
         return self._pools[name][0]
+
+
+def _warned_rows(fit: Fit) -> list[tuple[int, list[str]]]:
+    texts, codes = np.unique(fit["warnings"].astype(str), return_inverse=True)
+    ranks = np.array(
+        [next((i for i, code in enumerate(GRAVEST_FIRST) if code in text), -1) for text in texts]
+    )[codes]
+    warned = np.flatnonzero(ranks >= 0)
+    rows = warned[np.argsort(ranks[warned], kind="stable")[:LISTED]]
+    some = fit.take(rows)
+    cells = zip(
+        key_labels(some.key_table, 80),
+        some["status"],
+        some["tfr"],
+        some["tfr_observed"],
+        some["peak_rate"],
+        some["warnings"],
+    )
+    return [
+        (
+            rank,
+            [
+                cell_text(value).replace(",", ", ") if i == 5 else cell_text(value)
+                for i, value in enumerate(row)
+            ],
+        )
+        for rank, row in zip(ranks[rows], cells)
+    ]
 
 
 def draw_spreads(fit: Fit) -> Figure:

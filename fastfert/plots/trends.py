@@ -51,7 +51,9 @@ def draw_trend(fits: Sequence[Fit], column: str, time: str | None, level: float 
     from scipy.special import ndtri
 
     for fit in fits:
-        numeric = [name for name in fit.column_names[len(fit.keys) + 2 :] if name != "has_negative"]
+        numeric = [
+            name for name in fit.column_names[len(fit.keys) + 2 :] if name not in ("has_negative", "warnings")
+        ]
         require_choice(f"{fit.model.name} column", column, numeric)
     name, times, labels = _times(fits[0], time)
     series, places = list(dict.fromkeys(labels)), np.array(labels)

@@ -34,7 +34,7 @@ class Scan:
     """An input that has been checked whole and now waits, mostly on disk. Iterate over it for `Schedules`."""
 
     def __init__(self, source: Any, options: ReadOptions, bare_values: bool = False) -> None:
-        self.reading = Reading(source_name(source), source_paths(source))
+        self.reading = Reading(source_name(source), source_paths(source), sources=[source_name(source)])
         self._folder = tempfile.TemporaryDirectory(prefix="fastfert-")
         try:
             self._assembled = _read(source, options, bare_values, Path(self._folder.name), self.reading)
@@ -115,6 +115,7 @@ def _outside_exposure(options: ReadOptions, head: pa.Table, reading: Reading) ->
         exposure, ReadOptions(**{name: getattr(options, name) for name in shared}), bare_values=True
     ) as second:
         reading.paths += second.reading.paths
+        reading.sources += second.reading.sources
         reading.notices += [f"{second.reading.source}: {notice}" for notice in second.reading.notices]
         return Schedules.concatenate(list(second))
 

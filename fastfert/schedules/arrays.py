@@ -48,9 +48,9 @@ def table(columns: Mapping[str, Any]) -> pa.Table:
 def to_numpy(column: pa.Array | pa.ChunkedArray, dtype: Any = float, missing: Any = np.nan) -> np.ndarray:
     """Numbers as `dtype`, with `missing` for null. The result may be read-only."""
     kind = pa.from_numpy_dtype(np.dtype(dtype))
-    array = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-    if not len(array):
+    if not len(column):  # joining no chunks would import pandas
         return np.empty(0, dtype)
+    array = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
     if array.type != kind:
         array = array.cast(kind, safe=False)
     window = slice(array.offset, array.offset + len(array))

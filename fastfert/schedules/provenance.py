@@ -16,6 +16,7 @@ class Reading:
     values: str = ""
     units: str = ""
     notices: list[str] = field(default_factory=list)
+    sources: list[str] = field(default_factory=list)  # the names of all inputs, as they were given
 
     def line(self) -> str:
         ages = f"{len(self.ages)} ages ({self.ages[0]} to {self.ages[-1]})"

@@ -34,3 +34,20 @@ def test_undefined_aicc_neither_wins_nor_loses(published, said):
 def test_running_sums_are_not_ranked_against_rates(published):
     with pytest.raises(fastfert.InputError, match="running sum"):
         fastfert.compare(published, ["cubic", "cumulative_quadratic"])
+
+
+def test_the_winners_curves_and_parameters():
+    truths = [
+        2 * stats.skewnorm.pdf(X, -2, 35, 8),
+        2 * stats.gumbel_r.pdf(X, 24, 5),
+        0 * X,
+        stats.skewnorm.pdf(X, 3, 20, 9),
+    ]
+    schedules = fastfert.Schedules.from_arrays(truths, X - 0.5, keys={"location": list("abcd")})
+    comparison = fastfert.compare(schedules, ["gompertz", "skew_normal"])
+    curves, best = comparison.curves(ages=range(15, 50)), comparison.best()
+    assert list(curves["model"][::35]) == ["skew_normal", "gompertz", None, "skew_normal"]
+    np.testing.assert_allclose(np.nan_to_num(curves["rate"]), np.ravel(truths), atol=1e-7)
+    np.testing.assert_allclose(best["parameter_location"], [35, np.nan, np.nan, 20], rtol=1e-5)
+    np.testing.assert_allclose(best["scale"], [8, 5, np.nan, 9], rtol=1e-5)
+    assert list(best["location"]) == list("abcd")

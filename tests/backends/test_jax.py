@@ -113,3 +113,39 @@ def test_our_own_exp_and_log_are_accurate():
     with devices.own_settings():
         np.testing.assert_allclose(primitives.exp(x), np.exp(x), rtol=2e-15)
         np.testing.assert_allclose(primitives.log(positive), np.log(positive), rtol=2e-15, atol=1e-16)
+
+
+def test_a_stored_program_that_fails_when_run_is_rebuilt(tmp_path, monkeypatch):
+    def broken(*arguments):
+        raise RuntimeError("Function not found")
+
+    monkeypatch.setenv("FASTFERT_CACHE", str(tmp_path))
+    squares.traces = 0
+    run_squares(3, fresh=True)
+    monkeypatch.setattr(programs.serialize_executable, "deserialize_and_load", lambda *arguments: broken)
+    run_squares(3, fresh=True)
+    assert squares.traces == 2
+
+
+def test_nothing_is_stored_beside_jaxs_own_cache_and_compiling_is_announced(tmp_path):
+    code = "import fastfert, logging, sys; logging.basicConfig(stream=sys.stdout, level=20);"
+    code += "fastfert.fit(fastfert.example(), 'cumulative_quadratic', backend='jax')"
+    said = python(
+        code, JAX_COMPILATION_CACHE_DIR=str(tmp_path / "jax"), FASTFERT_CACHE=str(tmp_path / "ours")
+    )
+    assert "Compiling" in said and not (tmp_path / "ours").exists()
+
+
+def test_a_forked_worker_works_or_says_what_to_do():
+    code = """
+import multiprocessing, fastfert, jax
+def job(backend):
+    try:
+        return len(fastfert.fit(fastfert.example(), backend=backend))
+    except fastfert.InputError as error:
+        return "spawn" in str(error)
+jax.numpy.ones(1)
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(*pool.map_async(job, ["auto", "jax"]).get(100))
+"""
+    assert python(code).split() == ["8", "True"]

@@ -31,3 +31,16 @@ def test_a_cluster_gives_the_same_answers_even_when_a_worker_dies(counts, comman
 
         assert resample(client=client, progress=kill_one).to_arrow().equals(expected[1])
         assert not victims
+
+
+def test_a_lost_cluster_is_explained(counts):
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with (
+        cluster,
+        distributed.Client(cluster) as client,
+        pytest.raises(fastfert.InputError, match="cluster was lost"),
+    ):
+        fastfert.fit(counts, client=client, chunk_size=5, progress=lambda _: client.close())

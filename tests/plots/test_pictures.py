@@ -4,6 +4,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import fastfert
 from benchmarks.formulas import flexible_skew_logistic
@@ -74,3 +75,42 @@ def test_the_report_opens_offline_with_keys_as_text(published, tmp_path):
     page = subprocess.run(browser, capture_output=True, text=True, timeout=120).stdout
     assert "drawn 4" in page and "<title>fastfert report</title>" in page
     assert "&lt;script&gt;document.title" in page and "Pool years or areas" in page
+
+
+def drawn(panel, label):
+    return next(artist for artist in (*panel.lines, *panel.collections) if label in artist.get_label())
+
+
+def test_counts_are_drawn_with_exact_poisson_intervals(counts):
+    (panel,) = fastfert.plot(counts[:1], design_effect=2).axes
+    births, years = counts.births[0] / 2, counts.exposure[0] / 2
+    limits = np.array([stats.chi2.ppf(0.025, 2 * births), stats.chi2.ppf(0.975, 2 * births + 2)]) / 2 / years
+    np.testing.assert_allclose(
+        np.array(drawn(panel, "interval").get_segments())[:, :, 1], np.nan_to_num(limits.T)
+    )
+
+
+def test_pooled_and_graduated_pictures(counts):
+    pooled = fastfert.pool(counts[:30])
+    (panel,) = fastfert.plot(pooled, where={"id": 3}).axes
+    assert drawn(panel, "pooled").get_ydata().sum() == pytest.approx(pooled["tfr"][3])
+    assert drawn(panel, "groups") and drawn(panel, "band") and drawn(panel, "interval")
+    (panel,) = fastfert.plot(counts[:30], kind="ranking").axes
+    np.testing.assert_allclose(
+        drawn(panel, "raw").get_xdata(), pooled["tfr_observed"][np.argsort(pooled["tfr"])]
+    )
+    (panel,) = fastfert.plot(counts[:1], kind="graduated").axes
+    np.testing.assert_allclose(
+        drawn(panel, "single").get_ydata().reshape(7, 5).mean(axis=1),
+        [bar.get_height() for bar in panel.patches],
+    )
+
+
+def test_a_report_lists_warned_fits_pools_and_hides_the_path(tmp_path):
+    tiny = fastfert.simulate(n=12, births=20).to_pandas()
+    tiny.assign(state=tiny.id % 3, id="district " + tiny.id.astype(str)).to_csv(
+        tmp_path / "in.csv", index=False
+    )
+    report = fastfert.report(tmp_path / "in.csv", "hadwiger", within="state")
+    assert report.warning_counts["few_births"] == 12 and "district 11" in report.html
+    assert "Pooled TFR" in report.html and "in.csv" in report.html and str(tmp_path) not in report.html

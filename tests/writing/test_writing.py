@@ -9,6 +9,7 @@ import pytest
 import fastfert
 from benchmarks.formulas import flexible_skew_logistic
 from fastfert import InputError
+from tests.samples import true_means
 
 READERS = {"parquet": pd.read_parquet, "arrow": pd.read_feather, "csv": pd.read_csv}
 READERS["xlsx"] = lambda path: pd.read_excel(path, engine="openpyxl")
@@ -73,3 +74,35 @@ def test_an_interrupted_write_leaves_the_earlier_file(published, tmp_path, troub
         write(published.to_arrow())
         raise trouble
     assert path.read_text() == "earlier" and list(tmp_path.iterdir()) == [path]
+
+
+def test_a_workbook_keeps_every_key(published, tmp_path):
+    keys = {"cell": [617700169958293503, 617700169958293504], "share": [np.nan, np.inf]}
+    fastfert.fit(fastfert.Schedules.from_arrays(published.rates[:2], published.ages, keys=keys)).write(
+        tmp_path / "a.xlsx"
+    )
+    sheet = pytest.importorskip("openpyxl").load_workbook(tmp_path / "a.xlsx").active
+    assert [[cell.value for cell in row] for row in sheet["A2:B3"]] == [
+        ["617700169958293503", None],
+        ["617700169958293504", "inf"],
+    ]
+
+
+@pytest.mark.parametrize("name", ["format1_means.parquet", "format2.parquet"])
+def test_saved_means_open_with_their_data(published, name):
+    fit = fastfert.load(Path(__file__).parent.parent / "saved" / name, data=published)
+    np.testing.assert_allclose(fit.predict(), true_means(fit, published), atol=1e-4)
+    assert len(fit.curves(level=0.9)) == 56 and fit.model.name == "beta"
+
+
+@pytest.mark.parametrize("suffix", ["parquet", "arrow"])
+def test_a_saved_fit_streams(counts, tmp_path, suffix):
+    fit, path = fastfert.fit(counts), tmp_path / f"fits.{suffix}"
+    fit.write(path)
+    parts = list(fastfert.load_batches(path, size=128, data=counts))
+    assert list(map(len, parts)) == [128, 128, 44]
+    np.testing.assert_allclose(np.concatenate([part.covariance() for part in parts]), fit.covariance())
+    with pytest.raises(InputError, match="same schedules"):
+        list(fastfert.load_batches(path, data=fastfert.Schedules.concatenate([counts, counts[:1]])))
+    with pytest.raises(InputError, match="is the input"):
+        parts[0].curves().write(path)

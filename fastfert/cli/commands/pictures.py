@@ -12,15 +12,29 @@ from ...models.catalogue import DEFAULT_MODEL
 from .. import terminal
 from ..options import FITTING, READING, Options, fit_keywords, no_effect, pairs, with_options
 from ..streaming import finish
-from .shared import By, Data, Input, Level, Models, Seed, Strict, examples, is_saved
+from .shared import (
+    By,
+    Data,
+    Input,
+    Level,
+    Models,
+    Seed,
+    Standard,
+    Strict,
+    Within,
+    examples,
+    groupings,
+    is_saved,
+)
 
 app = Typer()
-KINDS = "fit, residual, cumulative, velocity, elasticity or trend."
+KINDS = "fit, residual, cumulative, velocity, elasticity, trend, pooled, ranking or graduated."
 
 
 @app.command(
     epilog=examples(
         "plot asfr.csv -m hadwiger -m gamma --where state=Kerala -o kerala.png",
+        "plot districts.csv --within state --kind ranking -o ranking.png",
         "plot asfr.csv --worst 9 -o worst.pdf",
         "plot asfr.csv --y mean_age --where country=IRL -o trend.svg",
     )
@@ -45,11 +59,20 @@ def plot(
     y: Annotated[str | None, Option("--y", help="Plot this parameter or measure over time.")] = None,
     time_key: Annotated[str | None, Option("--time", help="The key that holds the time.")] = None,
     data: Data = None,
+    within: Within = None,
+    standard: Standard = None,
+    smooth: Annotated[bool, Option("--smooth", help="For --kind graduated: as in graduate.")] = False,
 ) -> None:
     """Draw observed and fitted rates, and more."""
-    _note_idle_options("trend" if y else kind, kind, worst, replicates)
-    choice: Options = {"kind": kind, "where": _conditions(where), "worst": worst, "panels": panels, "y": y}
+    implied = "pooled" if within or standard else "graduated" if smooth else "fit"
+    drawn = "trend" if y else implied if kind == "fit" else kind
+    _note_idle_options(drawn, kind, worst, replicates)
+    choice: Options = {"kind": drawn, "where": _conditions(where), "worst": worst, "panels": panels, "y": y}
     choice |= {"time": time_key, "level": level, "replicates": replicates, "seed": seed, "output": output}
+    if drawn in ("pooled", "ranking"):
+        choice |= {"within": groupings(within), "standard": standard}
+    elif drawn == "graduated":
+        choice["smooth"] = smooth
     if is_saved(source, data, fitting, model):
         fastfert.plot(fastfert.load(source, data=data, **reading), **choice)
     else:
@@ -68,6 +91,9 @@ def _conditions(where: list[str] | None) -> dict[str, list[str]]:
 def _note_idle_options(drawn: str, kind: str, worst: int | None, replicates: int | None) -> None:
     idle = {
         "--kind": drawn != kind,
+        **dict.fromkeys(["--within", "--standard"], drawn not in ("pooled", "ranking")),
+        **dict.fromkeys(["--model", "--worst"], drawn in ("pooled", "ranking", "graduated")),
+        "--smooth": drawn != "graduated",
         "--time": drawn != "trend",
         "--panels": drawn in ("trend", "ranking"),
         "--replicates": drawn != "fit",
@@ -87,10 +113,18 @@ def report(
     fitting: Options,
     model: Models = None,
     by: By = "aicc",
+    within: Within = None,
+    standard: Standard = None,
     strict: Strict = False,
 ) -> None:
     """One HTML page on the whole batch, which opens offline."""
     began = time.monotonic()
+    settings: Options = {
+        "output": output,
+        "by": by,
+        "within": groupings(within) or None,
+        "standard": standard,
+    }
     with fit_keywords(fitting) as options, terminal.progress(None) as advance:
-        page = fastfert.report(source, model, output=output, by=by, progress=advance, **reading, **options)
+        page = fastfert.report(source, model, **settings, progress=advance, **reading, **options)
     finish(page.status_counts, page.warning_counts, "fits", began, strict)
