@@ -21,6 +21,7 @@ FIVE_YEAR_MEANS = np.array([(AGES // 5 * 5 == start) / 5 for start in range(15, 
 COMPONENTS, RESTARTS, ROUNDS = 6, 2, 12
 WPP_WEIGHT = 0.3  # the UN's schedules bring high fertility, but are graduated themselves
 SHARED_COVARIANCE = 0.2
+BROAD_SHARE, BROAD_SPREAD = 1e-4, 0.4
 SMOOTH_SPREAD, SMOOTH_REACH = 0.06, 10.0  # room for shapes that the training data lack
 
 
@@ -57,7 +58,17 @@ def train(data: Examples) -> Prior:
     roots = np.sqrt(data.rates / data.rates[:, FERTILE].mean(axis=1, keepdims=True))
     mixtures = [_mixture(roots, data.weights, seed) for seed in range(RESTARTS)]
     shares, means, covariances = map(np.concatenate, zip(*mixtures))
-    return Prior(shares / RESTARTS, means, covariances)
+    # One broad, smooth component takes the schedules that are like no real one, as a few births give.
+    mean = data.weights @ roots
+    freedom = np.clip(mean / FULL_ROOT, 0.5, 1)
+    broad = BROAD_SPREAD**2 * smooth_kernel(AGES, SMOOTH_REACH) * np.outer(freedom, freedom) + 1e-6 * np.eye(
+        len(AGES)
+    )
+    return Prior(
+        np.append(shares / RESTARTS, BROAD_SHARE),
+        np.vstack([means, mean]),
+        np.vstack([covariances, broad[None]]),
+    )
 
 
 def _mixture(roots: np.ndarray, weights: np.ndarray, seed: int) -> Prior:

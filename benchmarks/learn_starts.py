@@ -18,16 +18,16 @@ from .measuring import parser
 
 # By model: the strata of smooth schedules, and of noisy ones. Each stratum gives one start.
 STRATA = {
-    "skew_logistic": (1, 32),
+    "skew_logistic": (0, 32),
     "skew_normal": (2, 32),
     "flexible_skew_logistic": (24, 48),
-    "flexible_skew_normal": (24, 48),
-    "hadwiger_mixture": (12, 32),
+    "flexible_skew_normal": (32, 48),
+    "hadwiger_mixture": (16, 32),
     "peristera_kostaki_mixture": (16, 32),
     "peristera_kostaki_adjusted": (32, 48),
     "gamma": (2, 16),
-    "beta": (3, 24),
-    "coale_trussell": (1, 8),
+    "beta": (6, 24),
+    "coale_trussell": (2, 8),
     "quadratic_spline": (4, 32),
 }
 EXAMPLES, LEAST_EXAMPLES = 48, 128  # in each stratum, and in all
@@ -106,7 +106,8 @@ def main() -> None:
     sets, learnt = training_sets(parser(__doc__, corpus=True).parse_args().corpus), {}
     for name, sizes in STRATA.items():
         for kind, strata in zip(sets, sizes):
-            learnt[f"{name} {kind}"] = stratified(name, optima(name, sets[kind]), strata)
+            if strata:
+                learnt[f"{name} {kind}"] = stratified(name, optima(name, sets[kind]), strata)
     np.savez_compressed(bundled(LEARNT_FILE), allow_pickle=False, **learnt)
 
 

@@ -3,6 +3,7 @@
 import argparse
 import importlib.metadata
 import json
+import logging
 import os
 import platform
 import subprocess
@@ -80,6 +81,7 @@ def _watch_memory(process: subprocess.Popen[bytes]) -> float:
 
 
 def parser(description: str | None, corpus: bool = False) -> argparse.ArgumentParser:
+    logging.getLogger("fastfert").setLevel(logging.ERROR)
     options = argparse.ArgumentParser(description=description)
     options.add_argument("--json", type=Path, help="Save the figures, with hardware and versions.")
     if corpus:

@@ -2,7 +2,8 @@
 
 The corpus has best_known.parquet (dataset, id, model, sse, scipy_sse) and schmertmann_qs_fits.csv
 (code, year, R, alpha, P, H). Other schedules are drawn at random,
-and judged against the better of a thorough search and scipy.
+and judged against the better of a thorough search and scipy. A fit whose edge is held at its least
+distance from an age is left out, since the sse on record may need an edge that no printed number gives.
 """
 
 from collections.abc import Callable
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import fastfert
+from fastfert.engine.edges import LEAST_DISTANCE
 
 from . import scipy_loops
 from .formulas import on_intervals
@@ -29,6 +31,14 @@ def one_start(name: str, dataset: fastfert.Schedules) -> Callable[[fastfert.Sche
     return lambda some: scipy_loops.bounded(curve, some.rates, start.repeat(len(some), axis=0), bounds)[:, -1]
 
 
+def _on_edge_limit(fit: fastfert.Fit) -> np.ndarray:
+    ages = np.add(fit.options["ages"], np.divide(fit.options["widths"], 2))
+    near = [
+        np.abs(fit[edge.age][:, None] - ages).min(axis=1) < 1.001 * LEAST_DISTANCE for edge in fit.model.edges
+    ]
+    return np.any([np.zeros(len(fit), bool), *near], axis=0)
+
+
 def judge(
     name: str, dataset: fastfert.Schedules, known: pd.DataFrame, others: int, seed: int
 ) -> pd.DataFrame:
@@ -37,7 +47,13 @@ def judge(
 
     listed = pd.Index(dataset.keys["id"].to_pylist()).get_indexer(known.id)
     best = known.sse.to_numpy()
-    hits = {"ours": reaches(sse(dataset[listed]), best), "scipy": reaches(known.scipy_sse.to_numpy(), best)}
+    fit = fastfert.fit(dataset[listed], name, age_rule="midpoint")
+    judged = ~_on_edge_limit(fit)
+    hits = {
+        "ours": reaches(fit["sse"], best)[judged],
+        "scipy": reaches(known.scipy_sse.to_numpy(), best)[judged],
+    }
+    hits["left_out"] = ~judged
     if others:
         drawn = dataset[
             np.random.default_rng(seed).permutation(np.setdiff1d(range(len(dataset)), listed))[:others]

@@ -6,11 +6,12 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from ..display import cell_text, plain_table
 from ..errors import notices
-from ..schedules import warning_codes
+from ..schedules import arrays, warning_codes
 from ..schedules.advice import WARNING_ADVICE
 from ..schedules.statuses import STATUSES
 from ..writing.atomic import PathLike
@@ -55,7 +56,10 @@ class Result:
 
     def __getitem__(self, column: str) -> Any:
         """One column as a NumPy array, with NaN for null numbers."""
-        return self._table[column].to_numpy()
+        values = self._table[column]
+        if values.type == pa.int64() and not values.null_count:  # Arrow's own way would import pandas
+            return arrays.to_numpy(values, np.int64)
+        return values.to_numpy()
 
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any:
         return self._table.__arrow_c_stream__(requested_schema)

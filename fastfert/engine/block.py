@@ -63,7 +63,7 @@ def _fit_usable(block: Block, data: Observations, screening: Screening) -> Fitte
     plan, backend = block.plan, block.backend
     points, status, iterations = solve(plan, data, block.starts, backend)
     sums, errors, covariance = assess(plan, data, points, backend)
-    measures, gentle = measure(plan, points, covariance, (screening.age_from, screening.age_to), backend)
+    measures, fineness = measure(plan, points, covariance, (screening.age_from, screening.age_to), backend)
     status[sums["impossible"] > 0] = NOT_CONVERGED
     unsolved = np.flatnonzero(np.isnan(points[:, 0]))
     for values in (measures, *sums.values()):
@@ -80,7 +80,7 @@ def _fit_usable(block: Block, data: Observations, screening: Screening) -> Fitte
     columns |= statistics(sums, screening.n_points, int(plan.free.sum()), counts, plan.design_effect)
     columns |= {"has_negative": sums["negatives"], "age_from": screening.age_from, "age_to": screening.age_to}
     columns |= {"n_points": screening.n_points, "iterations": iterations}
-    return Fitted(status, points, covariance, columns, fit_warnings(plan, data, points, columns, gentle))
+    return Fitted(status, points, covariance, columns, fit_warnings(plan, data, points, columns, fineness))
 
 
 def _among_all(fitted: Fitted, usable: np.ndarray, screening: Screening) -> Fitted:

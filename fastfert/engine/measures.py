@@ -22,7 +22,7 @@ MOST_ROUGHNESS = 3e-3  # keeps a rule's relative error below about 1e-6
 
 class Measured(NamedTuple):
     values: np.ndarray  # (6, schedules), and then their errors if there was a covariance
-    gentle: np.ndarray  # whether the shortest rule caught the curve
+    fineness: np.ndarray  # of the rule that caught the curve
 
 
 class _Sums(NamedTuple):
@@ -39,9 +39,9 @@ def measure(
 ) -> Measured:
     """Over each schedule's ages, from `spans[0]` to `spans[1]`."""
     values = np.empty((len(MEASURES) * (1 if covariance is None else 2), len(points)))
-    gentle = np.zeros(len(points), bool)
+    used = np.zeros(len(points), np.int8)
     if plan.running_sum or not len(points):
-        return Measured(np.full_like(values, np.nan), gentle)
+        return Measured(np.full_like(values, np.nan), used)
     lanes = [points, None if covariance is None else np.ascontiguousarray(covariance.T)]
     for first, last, rows in _by_span(*spans):
         for fineness in range(0 if plan.model.smooth else 1, 1 + len(NODES_PER_YEAR)):
@@ -49,12 +49,10 @@ def measure(
             rule = quadrature(first, last, fineness)
             output = backend.run(_measures, (plan.model,), rule, chosen, rows=PER_SET)
             values[:, rows], (rough, unsettled) = output[2:], output[:2] > 0
-            if fineness == 0:
-                rough |= unsettled
-                gentle[rows] = ~rough
-            if not len(rows := np.arange(len(points))[rows][rough]):
+            used[rows], rough = fineness, rough | (unsettled & (fineness == 0))
+            if not len(rows := np.flatnonzero(rough) if isinstance(rows, slice) else rows[rough]):
                 break
-    return Measured(values, gentle)
+    return Measured(values, used)
 
 
 def _by_span(starts: np.ndarray, ends: np.ndarray) -> Iterator[tuple[float, float, slice | np.ndarray]]:

@@ -20,10 +20,12 @@ from .regression import regress
 from .solutions import Solution, canonical, on_bounds
 from .starts import Wave, automatic_starts, nearby_starts
 
-MOST_ITERATIONS = 2000  # for the winner
+FINISHING_ITERATIONS = (120, 2000)  # for the winner
+EXACT = 1e-12  # of the cost of no curve at all: the rates are matched to a millionth
 ROUGH_STARTS = 64
 LANES_AT_ONCE = 131_072
 DOUBTFUL_NOISE, ROUGH_NOISE = 3e-3, 1e-2
+JAGGED_NOISE, MANY_AGES = 2e-5, 10
 RIVAL_HURDLES = ((2, 2.5), (5, 1.3), (LEADER_ITERATIONS, 1.0))  # iterations, and cost over the best's
 HOP_STARTS = 8
 MOST_HOPS = 3
@@ -37,10 +39,7 @@ def solve(plan: Plan, data: Observations, given: np.ndarray | None, backend: Bac
     best = _first_wave(task, given)
     if plan.search in ("normal", "thorough"):
         _widen(task, best)
-    unfinished = np.flatnonzero(best.status == lm.RUNNING)
-    laggards = best[unfinished]
-    refine(task, laggards, unfinished, MOST_ITERATIONS)
-    best[unfinished] = laggards
+    _finish(task, best)
 
     points = canonical(plan, np.ascontiguousarray(best.points))
     at_limit = keep_off_ages(plan.model, rule_of(plan), points, box(plan))
@@ -71,6 +70,16 @@ def _first_wave(task: Task, given: np.ndarray | None) -> Descents:
     return best
 
 
+def _finish(task: Task, best: Descents) -> None:
+    """A few births can be matched ever more exactly by an ever steeper curve, so an exact fit ends the descent."""
+    for limit in FINISHING_ITERATIONS:
+        rows = np.flatnonzero(best.status == lm.RUNNING)
+        laggards = best[rows]
+        refine(task, laggards, rows, limit)
+        laggards.status[laggards.cost <= EXACT * _size(task.plan, task.data.take(rows))] = lm.CONVERGED
+        best[rows] = laggards
+
+
 def _learnt_waves(plan: Plan, kind: str) -> list[Wave]:
     points = learnt_points(plan.model, kind) if (plan.lower, plan.upper) == plan.model.bounds else None
     return [] if points is None else [Wave(len(points), learnt=kind)]
@@ -80,8 +89,8 @@ def _widen(task: Task, best: Descents) -> None:
     """Improve `best` in place, spending starts where rival optima are likely."""
     plan, hints = task.plan, task.plan.model.hints
     (first, wide), effort = hints.starts, 4 if plan.search == "thorough" else 1
-    noise = _noise(plan, task.data, best.cost) + (np.inf if plan.search == "thorough" else 0)
-    noise[best.status == lm.FAILED] = np.inf
+    noise, spare = _noise(plan, task.data, best.cost)
+    noise[(best.status == lm.FAILED) | (plan.search == "thorough")] = np.inf
     rough = noise > ROUGH_NOISE
     doubtful = rough if hints.rivals else noise > DOUBTFUL_NOISE
 
@@ -107,13 +116,14 @@ def _widen(task: Task, best: Descents) -> None:
         _challenge(task, best, hints.rivals)
     elif not trusted:
         send(on_bounds(plan, best.points) & ~doubtful, [Wave(2 * first)])
-    if not trusted:
-        send(~doubtful, niches)
+    # Among many ages, a little noise is enough for a narrow hump or an edge to find a place of its own.
+    jagged = (spare > MANY_AGES) & (noise > JAGGED_NOISE) & bool(niches)
+    send(~doubtful & (jagged | (not trusted)), niches)
     send(doubtful & ~rough, [*noisy, Wave(wide), *niches])
-    send(rough, [*noisy, Wave(wide), *([] if trusted else [Wave(ROUGH_STARTS * effort)]), *niches])
-    hopping = doubtful | (
-        hints.kinked and (not trusted or rule_of(plan).differences is None and not rule_of(plan).approximate)
-    )
+    send(rough, [*noisy, Wave(wide if noisy and plan.search == "normal" else ROUGH_STARTS * effort), *niches])
+    rule = rule_of(plan)
+    read_at_points = rule.differences is None and not rule.approximate
+    hopping = doubtful | (hints.kinked and (read_at_points or not trusted))
     for turn in range(MOST_HOPS):
         hopping = hop(hopping, turn)
 
@@ -156,15 +166,20 @@ def _challenge(task: Task, best: Descents, rivals: Rivals) -> None:
     keep_better(best, rows[order], found[order])
 
 
-def _noise(plan: Plan, data: Observations, cost: np.ndarray) -> np.ndarray:
-    """The error per point beside the schedule itself. Rival optima arise when it is large."""
+def _size(plan: Plan, data: Observations) -> np.ndarray:
+    """The scale of each schedule's cost: its weighted squares, or its births."""
     weighted = data.target
     for factor in (data.weights, data.exposure):
         weighted = weighted if factor is None else weighted * factor
-    terms = weighted if plan.loss == "poisson" else weighted * data.target
-    size = np.einsum("ij->i", terms)
+    other = np.ones_like(weighted) if plan.loss == "poisson" else data.target
+    size = np.einsum("ij,ij->i", weighted, other)
     gaps = np.flatnonzero(np.isnan(size))
-    size[gaps] = np.nansum(terms[gaps], axis=1)
+    size[gaps] = np.nansum(weighted[gaps] * other[gaps], axis=1)
+    return size
+
+
+def _noise(plan: Plan, data: Observations, cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The error per spare point beside the schedule itself, and those points. Rival optima arise when it is large."""
     # An age without births is matched by any curve that has ended, so it is no check on the fit.
     spare = np.einsum("ij->i", data.target > 0, dtype=np.int16) - plan.free.sum()
-    return cost / (size * np.maximum(spare, 1e-9))
+    return cost / (_size(plan, data) * np.maximum(spare, 1e-9)), spare

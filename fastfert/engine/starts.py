@@ -8,6 +8,7 @@ import numpy as np
 
 from ..models.definition import SMALLEST_AMPLITUDE
 from .library import find_amplitudes, learnt_points, library
+from .losses import masked
 from .observations import Observations
 from .plan import Plan
 from .predictions import by_rule, rule_of
@@ -41,47 +42,54 @@ def _templates(plan: Plan, wave: Wave) -> _Templates:
 
 def automatic_starts(plan: Plan, data: Observations, waves: Sequence[Wave]) -> np.ndarray:
     """(schedules × starts, parameters), each schedule's starts together."""
-    missing = np.isnan(data.target)
-    observed, weight = np.where(missing, 0.0, data.target), 1.0 - missing
-    for factor in (data.weights, data.exposure):
-        weight = weight if factor is None else np.where(missing, 0.0, weight * factor)
-    starts = [_closest(plan, _templates(plan, wave), observed, weight) for wave in waves]
-    joined = np.concatenate(starts, axis=1).reshape(-1, len(plan.lower))
-    return np.minimum(np.maximum(joined, plan.lower, out=joined), plan.upper, out=joined)
+    starts = [_closest(plan, _templates(plan, wave), data) for wave in waves]
+    joined = (starts[0] if len(starts) == 1 else np.concatenate(starts, axis=1)).reshape(-1, len(plan.lower))
+    for column, low, high in zip(joined.T, plan.lower, plan.upper):
+        column.clip(low, high, out=column)
+    return joined
 
 
-def _closest(plan: Plan, templates: _Templates, observed: np.ndarray, weight: np.ndarray) -> np.ndarray:
+def _closest(plan: Plan, templates: _Templates, data: Observations) -> np.ndarray:
     """(schedules, strata, parameters), with the level set in closed form."""
     points, amplitudes, curves = templates
-    weighted, poisson, rescale = weight * observed, plan.loss == "poisson", bool(amplitudes.any())
-    sizes = np.maximum(curves, 0) if poisson else curves**2
-    winners = np.empty((len(observed), len(points)), np.intp)
-    general = np.arange(len(observed))
-    if rescale and not poisson:  # without gaps or weights, the closest curve is that at the smallest angle
-        directions = curves / np.sqrt(sizes.sum(axis=2, keepdims=True) + 1e-300)
-        winners, general = _best([weighted], [directions], lambda agreement: agreement), _uneven(weight)
-    if len(general):
-        shapes = np.log(np.maximum(curves, 1e-30)) if poisson else curves
-        given = [weighted[general], weight[general]]
-        if poisson:
-            given = [side / np.maximum(weighted[general].sum(axis=1, keepdims=True), 1e-30) for side in given]
-        winners[general] = _best(given, [shapes, sizes + 1e-30], _SCORES[poisson, rescale])
-
-    flat = winners + points.shape[1] * np.arange(len(points))
-    starts, chosen = (array.reshape(-1, array.shape[2]).take(flat, axis=0) for array in (points, curves))
-    if poisson:
-        level = weighted.sum(axis=1, keepdims=True) / (np.einsum("nsa,na->ns", chosen, weight) + 1e-300)
+    if plan.loss == "poisson" or data.weights is not None or not amplitudes.any():
+        winners, levels = _by_cost(plan, templates, data)
     else:
-        level = np.einsum("nsa,na->ns", chosen, weighted) / (
-            np.einsum("nsa,nsa,na->ns", chosen, chosen, weight) + 1e-300
-        )
+        winners, levels = _by_angle(curves, data.target)
+        if len(gapped := np.flatnonzero(np.isnan(levels[:, 0]))):
+            winners[gapped], levels[gapped] = _by_cost(plan, templates, data.take(gapped))
+    starts = _chosen(points, winners)
     for i in np.flatnonzero(amplitudes):
-        starts[:, :, i] *= level
+        starts[:, :, i] *= levels
     return starts
 
 
-def _uneven(weight: np.ndarray) -> np.ndarray:
-    return np.unique(np.flatnonzero(weight != 1) // weight.shape[1])
+def _chosen(table: np.ndarray, winners: np.ndarray) -> np.ndarray:
+    strata, draws, columns = table.shape
+    return table.reshape(-1, columns).take(winners + draws * np.arange(strata), axis=0)
+
+
+def _by_angle(curves: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Without gaps or weights, the closest curve is the one at the smallest angle."""
+    squares = (curves**2).sum(axis=2, keepdims=True) + 1e-300
+    winners = _best([observed], [curves / np.sqrt(squares)], lambda agreement: agreement)
+    return winners, np.einsum("nsa,na->ns", _chosen(curves / squares, winners), observed)
+
+
+def _by_cost(plan: Plan, templates: _Templates, data: Observations) -> tuple[np.ndarray, np.ndarray]:
+    curves, score = templates.curves, _SCORES[plan.loss == "poisson", bool(templates.amplitudes.any())]
+    observed, weight = masked(*data)
+    weighted = weight * observed
+    if plan.loss == "poisson":
+        births = np.maximum(weighted.sum(axis=1, keepdims=True), 1e-30)
+        positive = np.maximum(curves, 1e-30)
+        winners = _best([weighted / births, weight / births], [np.log(positive), positive], score)
+        return winners, births / np.einsum("nsa,na->ns", _chosen(positive, winners), weight)
+    winners = _best([weighted, weight], [curves, curves**2 + 1e-30], score)
+    chosen = _chosen(curves, winners)
+    return winners, np.einsum("nsa,na->ns", chosen, weighted) / (
+        np.einsum("nsa,na->ns", chosen**2, weight) + 1e-300
+    )
 
 
 # What to maximise, by (Poisson loss, level in closed form), from a curve's agreement with the data and its size.

@@ -13,8 +13,10 @@ HIGHEST_RATE = 0.6
 MOST_MISMATCH = 0.2
 ENOUGH_BIRTHS = 100
 CLIFF_STEPS, CLIFF_RISE = 5, 0.45  # a cliff covers this share of the peak rate in one step across an interval
-WIDEST_GENTLE_GROUP = 5
-MOST_ERROR = 1.0  # in strides, which are quarters of a parameter's typical range
+MOST_ERROR = 3.0  # in strides, which are quarters of a parameter's typical range
+# The births from which parameters' standard errors cover about 90%, by the number of free parameters.
+# A shift trades off against the others along a curved ridge, and counts as two.
+BIRTHS_FOR_ERRORS = {3: 30, 4: 300, 5: 3000}
 
 
 def impossible_counts(rates: np.ndarray, unexposed_births: np.ndarray | None) -> np.ndarray:
@@ -25,24 +27,22 @@ def impossible_counts(rates: np.ndarray, unexposed_births: np.ndarray | None) ->
 def data_warnings(plan: Plan, data: Observations, unexposed_births: np.ndarray | None) -> np.ndarray:
     if data.exposure is None:
         return np.zeros(len(data.target), np.int8)
-    with np.errstate(invalid="ignore"):
-        births = np.nansum(data.target * data.exposure, axis=1)
-    few = (births.round(6) < ENOUGH_BIRTHS * plan.design_effect) & ~np.isnan(data.target).all(axis=1)
+    few = (_births(plan, data) < ENOUGH_BIRTHS) & ~np.isnan(data.target).all(axis=1)
     return codes.FEW_BIRTHS * few | codes.IMPOSSIBLE_COUNTS * impossible_counts(data.target, unexposed_births)
 
 
 def fit_warnings(
-    plan: Plan, data: Observations, points: np.ndarray, columns: dict[str, np.ndarray], gentle: np.ndarray
+    plan: Plan, data: Observations, points: np.ndarray, columns: dict[str, np.ndarray], fineness: np.ndarray
 ) -> np.ndarray:
     found = codes.HIGH_PEAK * (columns["peak_rate"] > HIGHEST_RATE)
     if not plan.running_sum:
         mismatch = np.abs(_total(plan, data, points, columns) - columns["tfr_observed"])
         found |= codes.TOTAL_MISMATCH * (mismatch > MOST_MISMATCH * columns["tfr_observed"])
     if not isinstance(plan.model, LinearModel):
-        rows = np.flatnonzero(~gentle | (max(plan.grid.widths) > WIDEST_GENTLE_GROUP))
+        rows = np.flatnonzero(fineness >= _fineness_of_a_cliff(plan))
         steepest = _steepest_step(plan, points[rows], data.target[rows])
         found[rows] |= codes.CLIFF * (steepest > CLIFF_RISE * columns["peak_rate"][rows])
-        found |= codes.WEAK_PARAMETERS * (_weak(plan, columns) & ~np.isnan(points[:, 0]))
+        found |= codes.WEAK_PARAMETERS * (_weak(plan, data, columns) & ~np.isnan(points[:, 0]))
     return found
 
 
@@ -60,6 +60,12 @@ def _total(plan: Plan, data: Observations, points: np.ndarray, columns: dict[str
     return total
 
 
+def _fineness_of_a_cliff(plan: Plan) -> int:
+    """A smooth curve whose measures needed no rule this fine has no cliff at these ages."""
+    widest = max(plan.grid.widths)
+    return 0 if widest > 5 or not plan.model.smooth else 1 if widest > 1 else 2
+
+
 def _steepest_step(plan: Plan, points: np.ndarray, target: np.ndarray) -> np.ndarray:
     if not len(points):
         return np.empty(0)
@@ -70,9 +76,21 @@ def _steepest_step(plan: Plan, points: np.ndarray, target: np.ndarray) -> np.nda
     return np.where(np.isnan(target.T), 0, steps).max(axis=0)
 
 
-def _weak(plan: Plan, columns: dict[str, np.ndarray]) -> np.ndarray:
-    weak = np.zeros(len(columns["tfr"]), bool)
-    for name, stride, free in zip(plan.model.names, box(plan).stride, plan.free):
-        if free:
-            weak |= ~(columns[f"{name}_se"] <= MOST_ERROR * stride)
+def _weak(plan: Plan, data: Observations, columns: dict[str, np.ndarray]) -> np.ndarray:
+    """The errors that mislead most are small ones, so the amount of data is judged as well as their size."""
+    free = [name for name, is_free in zip(plan.model.names, plan.free) if is_free]
+    needed = BIRTHS_FOR_ERRORS[min(max(len(free) + ("shift" in free), 3), 5)]
+    weak = (
+        np.zeros(len(data.target), bool)
+        if data.exposure is None or not free
+        else _births(plan, data) < needed
+    )
+    for name, stride in zip(free, box(plan).stride[plan.free]):
+        weak |= ~(columns[f"{name}_se"] <= MOST_ERROR * stride)
     return weak
+
+
+def _births(plan: Plan, data: Observations) -> np.ndarray:
+    """As many as a simple random sample of the same precision would have."""
+    with np.errstate(invalid="ignore"):
+        return np.nansum(data.target * data.exposure, axis=1).round(6) / plan.design_effect

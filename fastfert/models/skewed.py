@@ -61,7 +61,7 @@ def _skew_logistic_integral(x: Array, level: Array, location: Array, scale: Arra
 def skew_logistic(x: Array, level: Array, location: Array, scale: Array, skew: Array) -> Array:
     """level · (2/scale) · S(z) · S(−z) · S(skew·z), z = (x − location)/scale"""
     z = (x - location) * special.inverse(scale)
-    return 2 * level * special.inverse(scale) * (special.logistic_density(z) * special.logistic(skew * z))
+    return 2 * level * special.inverse(scale) * special.tilted_logistic_density(z, skew * z)
 
 
 @built_in(
@@ -78,8 +78,8 @@ def flexible_skew_logistic(
 ) -> Array:
     """level · (2/scale) · S(z) · S(−z) · S(skew·z + skew3·z³), z = (x − location)/scale"""
     z = (x - location) * special.inverse(scale)
-    tilt = special.logistic(z * (skew + skew3 * z * z))
-    return 2 * level * special.inverse(scale) * (special.logistic_density(z) * tilt)
+    tilt = z * (skew + skew3 * z * z)
+    return 2 * level * special.inverse(scale) * special.tilted_logistic_density(z, tilt)
 
 
 @built_in(
@@ -139,5 +139,5 @@ def skew_log_logistic(x: Array, level: Array, shape: Array, scale: Array, shift:
     """level · 2·shape/u · s²(1 − s), u = x − shift > 0, s = S(shape · ln(u/scale))"""
     u = special.where(x > shift, x - shift, 1.0)
     t = shape * special.log(u * special.inverse(scale))
-    density = special.inverse(u) * special.logistic(t) * special.logistic_density(t)
+    density = special.inverse(u) * special.tilted_logistic_density(t, t)
     return special.where(x > shift, 2 * level * shape * density, 0.0)

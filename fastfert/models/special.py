@@ -41,15 +41,16 @@ def logistic(z: Array) -> Array:
     return 1 / (1 + exp(-z))
 
 
-def logistic_density(z: Array) -> Array:
-    """S(z)·S(-z)."""
-    decay = exp(-abs(plain(z)))
-    larger = 1 / (1 + decay)
-    value = decay * larger * larger
-    if not isinstance(z, Dual):
+def tilted_logistic_density(z: Array, tilt: Array) -> Array:
+    """S(z)·S(-z)·S(tilt), from one division."""
+    decay, odds = exp(-abs(plain(z))), exp(minimum(-plain(tilt), 700.0))
+    shared = 1 / ((1 + decay) * (1 + odds))
+    larger = shared * (1 + odds)
+    value = decay * larger * shared
+    if not isinstance(z, Dual) and not isinstance(tilt, Dual):
         return value
     tanh = 2 * larger - 1
-    return chain(value, (z, value * where(z > 0, -tanh, tanh)))
+    return chain(value, (z, value * where(z > 0, -tanh, tanh)), (tilt, value * (1 - shared * (1 + decay))))
 
 
 @with_slope(lambda z, value: -z * value)

@@ -9,7 +9,7 @@ from fastfert import InputError, Schedules
 from tests.samples import AGES, BIRTHS, WOMEN
 
 YEARS = np.arange(12, 55)
-TRUTH = fastfert.simulate("gamma", 200, seed=7, ages=YEARS, noise=False).rates
+TRUTH = fastfert.simulate("hadwiger", 200, seed=7, ages=YEARS, noise=False).rates
 CORE = TRUTH[:, 3:38]
 
 

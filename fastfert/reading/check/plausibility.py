@@ -26,6 +26,11 @@ def faults(
     given = (~np.isnan(schedules.rates)).sum(axis=1)
     if not given.any():
         return [Fault("size", "No schedule has any value.")]
+    if (
+        np.isinf(schedules.rates).sum() > 0.8 * given.sum()
+        and len(schedules) < np.isinf(schedules.rates).sum()
+    ):
+        return [Fault("size", "Hardly any value can be read as a number.")]
     if (ages := np.median(given[given > 0])) < FEWEST_AGES:
         return [Fault("ages", f"A typical schedule has only {ages:g} of the {len(schedules.grid)} ages.")]
     rates = rates[np.nansum(rates, axis=1) > 0]

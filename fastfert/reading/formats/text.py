@@ -41,7 +41,8 @@ def open_text(path: Path, options: ReadOptions) -> list[Grid]:
 def _grid(path: Path, head: list[bytes], rows: list[list[str]], delimiter: str, options: ReadOptions) -> Grid:
     name = DELIMITERS.get(delimiter, "space-aligned") + " text"
     if options.cells:
-        return grid_of(name, options.cut(rows), range(1, len(rows) + 1), delimiter)
+        rows = options.cut(rows)
+        return grid_of(name, rows, range(1, len(rows) + 1), delimiter)
 
     def body(first: int, names: list[str]) -> Iterator[Chunk]:
         return _chunks(path, sum(map(len, head[:first])), first + 1, names, delimiter)

@@ -123,17 +123,27 @@ def _across(names: list[str]) -> Iterator[Placement]:
     """The blocks as their prefixes divide them; then also where the ages start again."""
     if not (families := _families(names)):
         return
-    yield Placement([_block(rest, members) for rest, members in families.items()])
     runs = {rest: _runs(members) for rest, members in families.items()}
+    together = Placement([_block(rest, members) for rest, members in families.items()])
+    apart = [
+        _block(f"{rest} {run[0][0]}".strip(), run)
+        for rest, own in runs.items()
+        for run in own
+        if len(run) > 2
+    ]
+    # Single years and then their groups are one schedule twice. Groups and then other groups are two things.
+    grouped = [
+        [run for run in own if len(run) > 2 and run[1][1].label.kind != "point"] for own in runs.values()
+    ]
+    if not any(len(own) > 1 and _overlap(*own[:2]) for own in grouped):
+        yield together
     if any(len(own) > 1 for own in runs.values()):
-        yield Placement(
-            [
-                _block(f"{rest} {run[0][0]}".strip(), run)
-                for rest, own in runs.items()
-                for run in own
-                if len(run) > 2
-            ]
-        )
+        yield Placement(apart)
+
+
+def _overlap(first: Family, second: Family) -> bool:
+    ranges = [[parsed.label for _, parsed in run if parsed.label.kind == "range"] for run in (first, second)]
+    return any(a.low < b.high and b.low < a.high for a, b in itertools.product(*ranges))
 
 
 def _block(name: str, members: Family) -> Measure:

@@ -93,13 +93,13 @@ def _holds_data(rows: Rows, i: int) -> bool:
     if all(is_year(row[j]) for j in numbers):
         return bool(numbers) and any(is_age(cell) and not is_year(cell) for cell in row)
     above = rows[i - 1] if i else []
-    return not all(
-        j < len(above)
-        and not is_value(above[j])
-        and not is_group(above[j])
-        and is_group(f"{above[j]} {row[j]}")
-        for j in numbers
-    )
+    return not all(j < len(above) and _completes(above[j], row[j]) for j in numbers)
+
+
+def _completes(upper: str, lower: str) -> bool:
+    """As 20 does under "Under", and 19 under "15 to"."""
+    dangling = re.search(r"([^\W\d]{2}|à|\d ?[-–]|<)\s*$", upper)
+    return bool(dangling) and not re.search(r"\d\D+\d", upper) and is_group(f"{upper} {lower}")
 
 
 def _age_column(rows: Rows, i: int) -> int | None:

@@ -50,7 +50,7 @@ def _is_units(row: Sequence[str], above: Rows) -> bool:
         return False
     if 2 * sum(bool(_UNIT.fullmatch(cell)) for cell, _ in cells) > len(cells):
         return True
-    if any(is_group(f"{name} {cell}") and not is_group(name) for cell, name in cells):
+    if any(is_group(f"{name} {cell}") and not re.search(r"\d\D+\d", name) for cell, name in cells):
         return False
     used = [cell for cell, name in zip(row, names) if name]
     return len(set(used) - {""}) < len(used) and not any(cell == name for cell, name in cells)
