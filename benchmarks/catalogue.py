@@ -1,4 +1,8 @@
-"""Every model on wpp.parquet, warm and with default settings, beside a loop that starts once per schedule."""
+"""Every model on wpp.parquet, warm and with default settings, beside a loop that starts once per schedule.
+
+The loop takes its derivatives by finite differences, as scipy does unless given them. Linear models stand
+beside one call of `np.polyfit` on all schedules, which gives the coefficients alone.
+"""
 
 import functools
 
@@ -13,22 +17,23 @@ from .quality import one_start
 LINEAR = {"cubic": 3, "quartic": 4, "reciprocal_cubic": 3, "cumulative_quadratic": 2, "cubic_spline": 5}
 
 
-def _polyfit_loop(ages: np.ndarray, rates: np.ndarray, degree: int) -> list[np.ndarray]:
-    return [np.polyfit(ages, row, degree) for row in rates]
+def _polyfit(ages: np.ndarray, rates: np.ndarray, degree: int) -> list[np.ndarray]:
+    return list(np.polyfit(ages, rates.T, degree))
 
 
 def measure(name: str, schedules: fastfert.Schedules, looped: int) -> Row:
-    fit = functools.partial(fastfert.fit, schedules, name)
+    fit = functools.partial(fastfert.fit, schedules, name, backend="jax")
     cold = timed(fit)[0]
     sample, x = schedules[:: max(len(schedules) // looped, 1)], midpoints(schedules)
     row: Row = {"model": name, "first_call_s": cold}
     if isinstance(fastfert.find_model(name), LinearModel):
         # Both are over in milliseconds, so they take turns, to meet the same moods of the machine.
-        loop = functools.partial(_polyfit_loop, x, sample.rates, LINEAR[name])
+        loop = functools.partial(_polyfit, x, schedules.rates, LINEAR[name])
+        sample = schedules
         warm, seconds = np.min([(timed(fit)[0], timed(loop)[0]) for _ in range(30)], axis=0)
     else:
         warm = timed(fit)[0]
-        # The loop reads the curve at midpoints, a third of the work of fastfert's default mean rule.
+        # The loop reads the curve at midpoints, which is less work than fastfert's default of true means.
         seconds, sse = timed(functools.partial(one_start(name, schedules), sample))
         ours = fastfert.fit(sample, name, age_rule="midpoint")["sse"]
         row |= {"at_best": reaches(ours, sse).mean(), "loop_at_best": reaches(sse, ours).mean()}

@@ -46,7 +46,8 @@ def residual_study(model: str, ages: int, noise: float, count: int, replicates: 
     exact = fastfert.simulate(model, count, seed=ages, ages=GRIDS[ages], noise=False)
     size = noise * exact.rates.mean(axis=1, keepdims=True)
     rates = exact.rates + size * np.random.default_rng(0).normal(size=exact.rates.shape)
-    # A negative rate is invalid, and raising it to zero would make the errors unequal; such ages are left out.
+    # A negative rate is invalid, and raising it to zero would make the errors unequal; such ages
+    # are left out.
     noisy = fastfert.Schedules.from_arrays(
         np.where(exact.rates > 3 * size, rates.clip(0), np.nan), exact.ages
     )
@@ -62,14 +63,17 @@ def residual_study(model: str, ages: int, noise: float, count: int, replicates: 
 def main() -> None:
     options = parser(__doc__)
     options.add_argument("--models", nargs="+", default=["skew_logistic", "hadwiger", "gamma"])
-    options.add_argument("--births", type=int, nargs="+", default=[1000, 100, 30])
+    options.add_argument("--births", type=int, nargs="+", default=[3000, 1000, 300, 100, 30])
     options.add_argument("--schedules", type=int, default=2000)
     options.add_argument("--replicates", type=int, default=199)
     given = options.parse_args()
     cases = itertools.product(given.models, GRIDS, given.births, ("least_squares", "poisson"))
     each = functools.partial(study, count=given.schedules, replicates=given.replicates)
     residual_cases = itertools.product(given.models, GRIDS, (0.01, 0.05))
-    residual = [residual_study(*case, given.schedules, given.replicates) for case in residual_cases]
+    residual = [
+        residual_study(model, ages, noise, given.schedules, given.replicates)
+        for model, ages, noise in residual_cases
+    ]
     publish([row for case in cases for row in each(*case)] + residual, given.json)
 
 

@@ -1,4 +1,7 @@
-"""What users write today: pandas, and scipy's `curve_fit` in a loop. python curve_fit_script.py IN.csv OUT.csv"""
+"""What users write today: pandas, and scipy's `curve_fit` in a loop.
+
+python curve_fit_script.py IN.csv OUT.csv
+"""
 
 import sys
 import warnings

@@ -35,7 +35,8 @@ def quadratic_optimisation(groups: np.ndarray) -> np.ndarray:
 
 
 def calibrated_spline(training: Examples, fit_weight: float = 1e7) -> Method:
-    """After Schmertmann (2014): a quadratic spline, penalised for leaving the training data's three main shapes."""
+    """After Schmertmann (2014): a quadratic spline, penalised for leaving the training data's three
+    main shapes."""
     splines = BSpline.design_matrix(AGES + 0.5, [10, 10, *range(10, 57, 2), 56, 56], 2).toarray()
     weighted = training.rates * np.sqrt(training.weights)[:, None]
     shapes = np.linalg.svd(weighted, full_matrices=False).Vh[:3]

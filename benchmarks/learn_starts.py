@@ -22,7 +22,7 @@ STRATA = {
     "skew_normal": (2, 32),
     "flexible_skew_logistic": (24, 48),
     "flexible_skew_normal": (32, 48),
-    "hadwiger_mixture": (16, 32),
+    "hadwiger_mixture": (12, 32),
     "peristera_kostaki_mixture": (16, 32),
     "peristera_kostaki_adjusted": (32, 48),
     "gamma": (2, 16),
@@ -49,7 +49,9 @@ def training_sets(corpus: Path) -> dict[str, list[tuple[fastfert.Schedules, str]
     ) -> fastfert.Schedules:
         rates = whole.rates[rng.choice(np.flatnonzero(learnt_from(whole)), count, replace=False)]
         if births:
-            women = np.exp(rng.uniform(*np.log(births), (count, 1))) / np.nansum(rates, axis=1, keepdims=True)
+            women = np.exp(rng.uniform(np.log(births[0]), np.log(births[1]), (count, 1))) / np.nansum(
+                rates, axis=1, keepdims=True
+            )
             rates = rng.poisson(np.nan_to_num(rates) * women) / women
         fertile_only = rng.random((count, 1)) < (1 if births else 0.3)
         outside = (whole.ages < 15) | (whole.ages >= 50)

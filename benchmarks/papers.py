@@ -1,6 +1,6 @@
 """The papers' published figures beside ours: python -m benchmarks.papers
 
-Where a paper misprints, the figure here is the one recomputed from its data.
+Where a paper misprints, the figure here is the one recomputed from its data, and the last column says so.
 """
 
 from collections.abc import Iterator
@@ -54,6 +54,24 @@ TABLES = {
         "2016": "-0.7049 0.05878 -7.248e-4 .9867 148.0 .02038 .9619 12.38",
     },
 }
+_SWAPPED = "printed for the other of total and urban"
+_URBAN = {"r2": "printed as .9629", "cvpp": "printed as .8879", "f_stat": "printed as 25.95"}
+_TOTAL = {"r2": "printed as .9962", "cvpp": "printed as .9782", "f_stat": "printed as 262.2"}
+_BOTH = dict.fromkeys(("a0", "a1", "a2", "a3"), _SWAPPED) | {
+    "shrinkage": "follows from the corrected r2 and cvpp"
+}
+_NEGATIVE = dict.fromkeys(("rate[6]", "rate_low[6]"), "a negative value is printed as zero or a dash")
+_PEAK = {"peak_age": "printed for the other year"}
+# By (model, schedule), and then by figure.
+MISPRINTS = {
+    ("reciprocal_cubic", UP): _BOTH | _TOTAL | _NEGATIVE,
+    ("reciprocal_cubic", URBAN): _BOTH | _URBAN,
+    ("reciprocal_cubic", RURAL): {"f_stat": "printed as 2499"},
+    ("quartic", "2011"): _PEAK | {"area": "printed as 2.54", "cvpp": "printed as .7686"},
+    ("quartic", "2016"): _PEAK | {"area": "printed as 2.26", "cvpp": "printed as .9811"},
+    ("cumulative_quadratic", "2011"): {"area": "printed as 13.12", "cvpp": "printed as .9786"},
+    ("cumulative_quadratic", "2016"): {"cvpp": "printed as .9620"},
+}
 
 
 class Figure(NamedTuple):
@@ -63,6 +81,10 @@ class Figure(NamedTuple):
     name: str
     published: str
     ours: float
+
+    @property
+    def misprint(self) -> str:
+        return MISPRINTS.get((self.model, self.schedule), {}).get(self.name, "")
 
     @property
     def agrees(self) -> bool:
@@ -87,5 +109,21 @@ def figures() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    lines = [[*f[:-1], f"{f.ours:.8g}", "yes" if f.agrees else "NO"] for f in figures()]
-    print(plain_table([["paper", "model", "schedule", "figure", "published", "ours", "agrees"], *lines]))
+    lines = [[*f[:-1], f"{f.ours:.8g}", "yes" if f.agrees else "NO", f.misprint] for f in figures()]
+    print(
+        plain_table(
+            [
+                [
+                    "paper",
+                    "model",
+                    "schedule",
+                    "figure",
+                    "published",
+                    "ours",
+                    "agrees",
+                    "replaces a misprint",
+                ],
+                *lines,
+            ]
+        )
+    )

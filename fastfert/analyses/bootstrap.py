@@ -17,7 +17,8 @@ from ..schedules.ages import AgeGrid
 from ..writing.atomic import PathLike
 from ..writing.tables import table_writer
 from .fit_result import check_level, long_table
-from .jobs import Job, split_options
+from .inputs import split_options
+from .jobs import Job
 from .results import Result, announce_warnings, with_keys
 
 REPLICATES_PER_BLOCK = 65_536

@@ -8,7 +8,7 @@ from ..errors import InputError, notices, require_choice
 from ..models.definition import LinearModel
 from ..schedules.collection import Schedules
 
-BREAK_EVEN = 1.5e8  # units of work that take NumPy as long as compiling and running take JAX
+BREAK_EVEN = 1.2e8  # units of work that take NumPy as long as compiling and running take JAX
 ITERATIONS_A_START = 10
 NOISY_STARTS = 40
 NOISY_BIRTHS = 300
@@ -27,7 +27,8 @@ def choose_backend(wanted: str, device: str | None, plan: Plan, work: float) -> 
     if not plan.compiles:
         if wanted == "jax" or device not in (None, "cpu"):
             notices.warning(
-                f"JAX cannot trace {plan.model.name}, so it runs on the numpy back end. For JAX, write it with "
+                f"JAX cannot trace {plan.model.name}, so it runs on the numpy back "
+                "end. For JAX, write it with "
                 "jax.numpy in place of numpy or math, and with jnp.where in place of if."
             )
         return "numpy"

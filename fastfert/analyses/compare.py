@@ -14,7 +14,8 @@ from ..models.definition import LinearModel, Model
 from ..schedules import arrays
 from .fit import run_fit
 from .fit_result import Fit
-from .jobs import FitOptions, Job, split_options
+from .inputs import FitOptions, split_options
+from .jobs import Job
 from .results import Result, with_keys
 
 LOWER_IS_BETTER = ("aicc", "aic", "bic", "sse", "rmse", "residual_se", "relative_error", "deviance")
@@ -115,7 +116,10 @@ class Comparison(Result):
     def curves(
         self, ages: Any = None, widths: Any = 1, *, level: float | None = None, clip: bool = False
     ) -> Result:
-        """`Fit.curves` of each schedule's winner. A schedule without one has null for its model and values."""
+        """`Fit.curves` of each schedule's winner.
+
+        A schedule without one has null for its model and values.
+        """
         fits, shown = list(self.fits.values()), np.maximum(self._winners, 0)
         parts = [
             fit.take(shown == i).curves(ages, widths, level=level, clip=clip) for i, fit in enumerate(fits)

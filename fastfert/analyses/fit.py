@@ -10,7 +10,8 @@ from ..models.catalogue import DEFAULT_MODEL, find_model
 from ..models.definition import LinearModel, Model
 from ..schedules import arrays
 from .fit_result import Fit
-from .jobs import Job, split_options
+from .inputs import split_options
+from .jobs import Job
 from .results import announce_warnings, with_keys
 
 STARTS_PER_BLOCK = 131_072

@@ -17,7 +17,7 @@ from ..schedules.collection import Schedules
 from ..schedules.statuses import STATUSES
 from ..writing.atomic import PathLike
 from .choice import check_backend
-from .jobs import input_paths, read_data
+from .inputs import input_paths, read_data
 from .results import Result, with_keys
 
 BLOCK = 16_384

@@ -1,11 +1,9 @@
-"""From a user's arguments to checked data and a plan, and from those to blocks of work."""
+"""From data and options to a plan and a back end, and from those to blocks of work."""
 
-import contextlib
 import copy
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,87 +14,15 @@ from ..backends import backends_for
 from ..backends.workers import ordered_map, worker_count
 from ..engine.block import Block
 from ..engine.plan import Plan, make_plan
-from ..errors import InputError, notices, require_choice, unknown
+from ..errors import InputError, notices, require_choice
 from ..models.definition import LinearModel, Model
-from ..reading.options import ReadOptions
-from ..reading.scanning import read, scan
-from ..schedules.collection import Schedules, unexposed_births, with_exposure
+from ..schedules.collection import Schedules
 from ..schedules.labelled import per_schedule
-from .choice import check_backend, choose_backend, estimate_work
+from .choice import choose_backend, estimate_work
+from .inputs import FitOptions, input_paths
 
 Output = TypeVar("Output")
-READ_OPTIONS = [field.name for field in dataclasses.fields(ReadOptions)]
 SMALLEST_SHARE = 1000  # schedules below which a second worker does not pay
-
-
-@dataclass(frozen=True)
-class FitOptions:
-    """The keyword options of `fit`, `compare` and `bootstrap`, beside those of `read`."""
-
-    age_rule: str = "mean"
-    loss: str = "least_squares"
-    fixed: Mapping[str, float] | None = None
-    bounds: Mapping[str, Sequence[float | None]] | None = None
-    start: Mapping[str, Any] | None = None
-    weights: Any = None
-    age_range: Sequence[float] | None = None
-    search: str = "normal"
-    knots: int | Sequence[float] | None = None
-    design_effect: float = 1.0
-    device: str | None = None
-    threads: int | None = None
-    client: Any = None
-    chunk_size: int | None = None
-    progress: Callable[[int], None] | None = None
-    backend: str = "auto"
-    total: int | None = None  # schedules in all, where the data are one batch of many
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A client and a progress function belong to the process that made them."""
-        return vars(self) | {"client": None, "progress": None}
-
-
-def split_options(data: Any, given: Mapping[str, Any]) -> tuple[Schedules, FitOptions]:
-    """Read the data if need be, and return the options that remain."""
-    fitting = [field.name for field in dataclasses.fields(FitOptions)]
-    for name in given.keys() - {*fitting, *READ_OPTIONS}:
-        raise unknown("option", name, fitting + READ_OPTIONS)
-    reading = {name: value for name, value in given.items() if name in READ_OPTIONS}
-    options = FitOptions(**{name: value for name, value in given.items() if name in fitting})
-    check_backend(options.backend, options.device)
-    if options.device is not None and options.client is None and options.backend != "numpy":
-        backends_for("jax", options.device)  # an absent device fails before any reading
-    return read_data(data, reading), options
-
-
-def read_data(data: Any, given: Mapping[str, Any]) -> Schedules:
-    """`given` holds options of `read`. Of those, `exposure` also applies to `Schedules`."""
-    for name in given.keys() - set(READ_OPTIONS):
-        raise unknown("option", name, READ_OPTIONS)
-    reading = {name: value for name, value in given.items() if value is not None}
-    if not isinstance(data, Schedules):
-        by_age = {"exposure": reading.pop("exposure")} if _is_by_age(reading.get("exposure")) else {}
-        data, reading = read(data, **reading), by_age
-    if "exposure" in reading:
-        exposure = data.cells(reading.pop("exposure"), "exposure")
-        data = dataclasses.replace(
-            data,
-            rates=with_exposure(data.rates, exposure),
-            exposure=exposure,
-            unexposed_births=unexposed_births(data.rates, exposure),
-        )
-    if reading:
-        raise InputError(
-            f"{', '.join(reading)}: these options are for reading, and the Schedules are already read."
-        )
-    return data
-
-
-def _is_by_age(exposure: Any) -> bool:
-    """Numbers for the cells of the data, and not a table to be read."""
-    return isinstance(exposure, list | tuple | np.ndarray) or (
-        hasattr(exposure, "iloc") and exposure.ndim == 1
-    )
 
 
 class Job:
@@ -209,47 +135,17 @@ def plan_options(described: Mapping[str, Any]) -> dict[str, Any]:
     return options | {"knots": described["knots"] and list(described["knots"][1:-1])}
 
 
-@contextlib.contextmanager
-def in_batches(data: Any, options: Mapping[str, Any]) -> Iterator[tuple[Iterable[Schedules], dict[str, Any]]]:
-    """The data batch by batch, and the options that are not for reading it."""
-    if isinstance(data, Schedules):
-        yield [data], dict(options)
-        return
-    reading = {
-        name: v
-        for name, v in options.items()
-        if name in READ_OPTIONS and not (name == "exposure" and _is_by_age(v))
-    }
-    with scan(data, **reading) as batches:
-        yield batches, {name: value for name, value in options.items() if name not in reading}
-
-
-def input_paths(data: Any, options: Mapping[str, Any]) -> list[Any]:
-    """The files that an output must not replace."""
-    if isinstance(data, Schedules):
-        return data.reading.paths if data.reading else []
-    return [
-        item
-        for item in (data, options.get("exposure"), options.get("standard"))
-        if isinstance(item, str | Path) or hasattr(item, "fileno")
-    ]
-
-
 def _note_idle_options(plan: Plan, options: FitOptions) -> None:
     model, started = plan.model, _by_name(options.start)
-    linear, held = isinstance(model, LinearModel), ", ".join(started.keys() & _by_name(options.fixed).keys())
-    idle = {
-        f"--start has no effect on {model.name}, which is solved directly.": linear and started,
-        f"--search has no effect on {model.name}, which is solved directly.": linear
-        and plan.search != "normal",
-        f"--start has no effect on {held}, which is fixed.": held,
-        f"--age-rule has no effect on the fit of {model.name}, which always takes differences.": model.cumulative
-        and plan.age_rule != "mean",
-        f"--design-effect has no effect on the errors of {model.name}, which come from its residuals.": plan.running_sum
-        and plan.design_effect != 1,
-    }
-    for text in (text for text, applies in idle.items() if applies):
-        notices.warning(text)
+    idle = []
+    if isinstance(model, LinearModel):
+        idle += ["--start"] * bool(started) + ["--search"] * (plan.search != "normal")
+        idle += ["--design-effect"] * (bool(plan.running_sum) and plan.design_effect != 1)
+    idle += ["--age-rule"] * (model.cumulative is not None and plan.age_rule != "mean")
+    for flag in idle:
+        notices.warning(f"{flag} has no effect on the fit of {model.name}.")
+    for name in sorted(started.keys() & _by_name(options.fixed).keys()):
+        notices.warning(f"--start has no effect on {name}, which is fixed.")
 
 
 def _by_name(values: Any) -> dict[str, Any]:

@@ -21,7 +21,8 @@ from ..schedules.collection import Schedules
 from ..writing.atomic import PathLike
 from ..writing.saved import FORMAT_VERSION, description, saved_tables
 from .fit_result import Fit
-from .jobs import Job, in_batches, plan_options, split_options
+from .inputs import in_batches, split_options
+from .jobs import Job, plan_options
 
 ROWS_AT_ONCE = 32_768
 
@@ -120,7 +121,8 @@ class _Saved:
 
     def mismatch(self) -> InputError:
         return InputError(
-            f"The data do not give the fits in {self.path}. Pass the same schedules and weights, in the same order."
+            f"The data do not give the fits in {self.path}. Pass the same schedules "
+            "and weights, in the same order."
         )
 
 

@@ -23,7 +23,8 @@ from ..schedules.keys import group_codes, group_count
 from ..schedules.statuses import CONVERGED, INVALID_DATA, STATUSES, TOO_FEW_POINTS
 from .bootstrap import REPLICATES_PER_BLOCK
 from .fit_result import check_level
-from .jobs import FitOptions, Job, input_paths, read_data, restricted, split_options
+from .inputs import FitOptions, input_paths, read_data, split_options
+from .jobs import Job, restricted
 from .pool_result import Pooled, on_intervals
 from .results import announce_warnings, with_keys
 
@@ -104,7 +105,8 @@ def pool(
 def _check_request(schedules: Schedules, settings: FitOptions, model: Model | str | None) -> None:
     if schedules.exposure is None:
         raise InputError(
-            "Pooling weighs each rate by the births behind it, and this input has only rates. Give births and "
+            "Pooling weighs each rate by the births behind it, and this input has "
+            "only rates. Give births and "
             "woman-years (--births, --exposure), or the rates' standard errors (--se COLUMN)."
         )
     if settings.loss != FitOptions.loss:
@@ -199,7 +201,7 @@ def _table(
         for rows in blocks
     ]
     with np.errstate(invalid="ignore"):
-        numbers = {"births": np.nansum(schedules.births, axis=1)}
+        numbers = {"births": np.nansum(np.asarray(schedules.births), axis=1)}
         numbers["tfr_observed"] = np.nansum(schedules.rates * schedules.widths, axis=1)
     numbers |= {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     numbers["own_share"] = posterior.own_share(schedules.widths * cover)

@@ -14,7 +14,7 @@ from ..schedules import arrays
 from ..schedules.ages import AgeGrid
 from ..schedules.collection import Schedules
 from .fit_result import check_level, long_table
-from .jobs import input_paths
+from .inputs import input_paths
 from .results import Result
 
 

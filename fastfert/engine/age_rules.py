@@ -15,7 +15,10 @@ FINENESS = (1, 4, 16, 64)  # multiples of that density, for curves that prove to
 
 
 class Nodes(NamedTuple):
-    """The sum of weights × curve(ages). The arrays are (sets, nodes, intervals); the first `used` sets count."""
+    """The sum of weights × curve(ages).
+
+    The arrays are (sets, nodes, intervals); the first `used` sets count.
+    """
 
     ages: Array
     weights: Array
@@ -23,7 +26,8 @@ class Nodes(NamedTuple):
 
 
 class Spans(NamedTuple):
-    """For curves that start or end: how far each interval may shrink, to keep its nodes where the curve is."""
+    """For curves that start or end: how far each interval may shrink, to keep its nodes where the curve
+    is."""
 
     starts: Array
     ends: Array

@@ -29,7 +29,8 @@ def _learnt() -> dict[str, np.ndarray]:
 
 
 def learnt_points(model: Model, kind: str) -> np.ndarray | None:
-    """Optima (strata, examples, parameters) of real schedules, "smooth" or made "noisy", for our own curves."""
+    """Optima (strata, examples, parameters) of real schedules, "smooth" or made "noisy", for our own
+    curves."""
     points = _learnt().get(f"{model.name} {kind}") if model.built_in else None
     return None if points is None else points.astype(float)
 

@@ -49,7 +49,8 @@ def velocities(model: Model, points: np.ndarray, ages: np.ndarray) -> np.ndarray
 def by_rule(
     model: Model, rule: Rule, points: np.ndarray, slopes: bool = False, backend: Backend = HOST
 ) -> np.ndarray:
-    """The values (intervals, schedules), or with `slopes` the derivatives (parameters × intervals, schedules)."""
+    """The values (intervals, schedules), or with `slopes` the derivatives (parameters × intervals,
+    schedules)."""
     rows = rule.height * (int(rule.nodes.used) if rule.nodes and backend == HOST else 1)
     return _blanked(backend.run(_interval_values, (model, slopes), rule, [points], rows=rows), points)
 
@@ -82,7 +83,8 @@ def refined_values(
     age_rule: str | None = None,
     backend: Backend = HOST,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Values (intervals, schedules), each from the first rule that the one before it agrees with; and which."""
+    """Values (intervals, schedules), each from the first rule that the one before it agrees with; and
+    which."""
     rule = rule_of(plan, 0, grid, age_rule)
     values, fineness = by_rule(plan.model, rule, points, backend=backend), np.zeros(len(points), int)
     rows = np.arange(len(points) * rule.approximate)

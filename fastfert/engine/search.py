@@ -25,7 +25,7 @@ EXACT = 1e-12  # of the cost of no curve at all: the rates are matched to a mill
 ROUGH_STARTS = 64
 LANES_AT_ONCE = 131_072
 DOUBTFUL_NOISE, ROUGH_NOISE = 3e-3, 1e-2
-JAGGED_NOISE, MANY_AGES = 2e-5, 10
+JAGGED_NOISE, MANY_AGES = 1e-5, 10
 RIVAL_HURDLES = ((2, 2.5), (5, 1.3), (LEADER_ITERATIONS, 1.0))  # iterations, and cost over the best's
 HOP_STARTS = 8
 MOST_HOPS = 3
@@ -71,7 +71,8 @@ def _first_wave(task: Task, given: np.ndarray | None) -> Descents:
 
 
 def _finish(task: Task, best: Descents) -> None:
-    """A few births can be matched ever more exactly by an ever steeper curve, so an exact fit ends the descent."""
+    """A few births can be matched ever more exactly by an ever steeper curve, so an exact fit ends the
+    descent."""
     for limit in FINISHING_ITERATIONS:
         rows = np.flatnonzero(best.status == lm.RUNNING)
         laggards = best[rows]
@@ -120,10 +121,11 @@ def _widen(task: Task, best: Descents) -> None:
     jagged = (spare > MANY_AGES) & (noise > JAGGED_NOISE) & bool(niches)
     send(~doubtful & (jagged | (not trusted)), niches)
     send(doubtful & ~rough, [*noisy, Wave(wide), *niches])
-    send(rough, [*noisy, Wave(wide if noisy and plan.search == "normal" else ROUGH_STARTS * effort), *niches])
     rule = rule_of(plan)
-    read_at_points = rule.differences is None and not rule.approximate
-    hopping = doubtful | (hints.kinked and (read_at_points or not trusted))
+    pitted = hints.kinked and rule.differences is None and not rule.approximate  # means smooth the pits away
+    enough = noisy and plan.search == "normal" and not pitted
+    send(rough, [*noisy, Wave(wide if enough else ROUGH_STARTS * effort), *niches])
+    hopping = doubtful | pitted | (hints.kinked and not trusted)
     for turn in range(MOST_HOPS):
         hopping = hop(hopping, turn)
 
@@ -179,7 +181,10 @@ def _size(plan: Plan, data: Observations) -> np.ndarray:
 
 
 def _noise(plan: Plan, data: Observations, cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The error per spare point beside the schedule itself, and those points. Rival optima arise when it is large."""
+    """The error per spare point beside the schedule itself, and those points.
+
+    Rival optima arise when it is large.
+    """
     # An age without births is matched by any curve that has ended, so it is no check on the fit.
     spare = np.einsum("ij->i", data.target > 0, dtype=np.int16) - plan.free.sum()
     return cost / (_size(plan, data) * np.maximum(spare, 1e-9)), spare

@@ -92,7 +92,8 @@ def _by_cost(plan: Plan, templates: _Templates, data: Observations) -> tuple[np.
     )
 
 
-# What to maximise, by (Poisson loss, level in closed form), from a curve's agreement with the data and its size.
+# What to maximise, by (Poisson loss, level in closed form), from a curve's agreement with the data
+# and its size.
 _SCORES: dict[tuple[bool, bool], Callable[..., np.ndarray]] = {
     (False, True): lambda agreement, size: agreement / np.sqrt(size),
     (False, False): lambda agreement, size: 2 * agreement - size,

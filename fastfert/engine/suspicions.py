@@ -21,7 +21,7 @@ BIRTHS_FOR_ERRORS = {3: 30, 4: 300, 5: 3000}
 
 def impossible_counts(rates: np.ndarray, unexposed_births: np.ndarray | None) -> np.ndarray:
     impossible = (rates > 1) & (rates < np.inf)
-    return (impossible if unexposed_births is None else impossible | unexposed_births).any(axis=1)
+    return np.asarray((impossible if unexposed_births is None else impossible | unexposed_births).any(axis=1))
 
 
 def data_warnings(plan: Plan, data: Observations, unexposed_births: np.ndarray | None) -> np.ndarray:

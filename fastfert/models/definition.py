@@ -12,7 +12,8 @@ from ..backends.ops import Array
 from .hints import Niche, Rivals, SearchHints
 
 SMALLEST_AMPLITUDE = 1e-10  # stands in for the open lower bound 0
-# They add up to a cumulative curve. Each is differenced by itself, so that a far tail is not lost in rounding.
+# They add up to a cumulative curve. Each is differenced by itself, so that a far tail is not lost
+# in rounding.
 Terms = tuple[Array, ...]
 
 

@@ -37,8 +37,9 @@ def _adjusted_integral(x: Array, *parameters: Array) -> Terms:
 
 
 def _mixture_integral(x: Array, *parameters: Array) -> Terms:
-    first, second = parameters[:3], parameters[3:]
-    return _hump_integral(x, *first, first[-1]) + _hump_integral(x, *second, second[-1])
+    humps = (parameters[:3], parameters[3:])
+    first, second = (_hump_integral(x, height, mode, width, width) for height, mode, width in humps)
+    return first + second
 
 
 @built_in(

@@ -1,6 +1,6 @@
 """The skew-logistic's distribution function, which has no elementary form.
 
-With S the logistic function, it follows from U(z, k) = ∫ S(t)·S(−t)·S(−k·t) dt over t from z ≥ 0 on, for k ≥ 0.
+It follows from U(z, k) = ∫ S(t)·S(−t)·S(−k·t) dt over t from z on, for z, k ≥ 0 and the logistic S.
 Putting t = z + s/(1 + k) leaves e^(−s) times a gentle function of s, however steep the curve is. So five
 nodes in s give the distribution function to 5e-7, from two exponentials an age.
 """

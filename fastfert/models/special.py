@@ -111,7 +111,8 @@ def lookup(table: np.ndarray, position: Array) -> Array:
 
 
 def hermite(values: np.ndarray, slopes: np.ndarray, position: Array, differentiate: bool = False) -> Array:
-    """The cubic interpolant of a table with unit spacing, constant beyond its ends; or its slope within them."""
+    """The cubic interpolant of a table with unit spacing, constant beyond its ends; or its slope within
+    them."""
     last = len(values) - 1
     inside = clip(position, 0.0, last)
     cell = minimum(ops.floor(plain(inside)), last - 1)

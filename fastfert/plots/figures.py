@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from ..analyses.bootstrap import bootstrap
 from ..analyses.fit_result import Fit, check_level
 from ..analyses.graduate import Graduation, graduate
-from ..analyses.jobs import input_paths, plan_options
+from ..analyses.inputs import input_paths
+from ..analyses.jobs import plan_options
 from ..analyses.pool import pool
 from ..analyses.pool_result import Pooled
 from ..analyses.results import Result

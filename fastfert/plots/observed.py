@@ -10,7 +10,10 @@ INK = "#222222"
 
 
 def poisson_limits(schedules: Schedules, design_effect: float, level: float) -> np.ndarray | None:
-    """Garwood's exact limits (2, schedules, ages), where counts are known. An age without births has them too."""
+    """Garwood's exact limits (2, schedules, ages), where counts are known.
+
+    An age without births has them too.
+    """
     if schedules.exposure is None:
         return None
     from scipy.special import gammaincinv

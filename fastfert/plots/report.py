@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 from ..analyses.compare import compare
 from ..analyses.fit_result import Fit
-from ..analyses.jobs import in_batches, input_paths
+from ..analyses.inputs import in_batches, input_paths
 from ..analyses.pool import pool
 from ..analyses.pool_result import Pooled
 from ..display import printable
@@ -146,7 +146,8 @@ def _warning_section(digest: Digest, lead: Fit) -> str:
         *(row for _, row in digest.warned),
     ]
     return (
-        f"{_table(counts)}<p>Warned fits of {escape(lead.model.name)}, the gravest first and {LISTED} at most. "
+        f"{_table(counts)}<p>Warned fits of {escape(lead.model.name)}, the gravest "
+        f"first and {LISTED} at most. "
         f'fastfert fit marks them all.</p><div class="long">{_table(listed)}</div>'
     )
 
@@ -156,7 +157,7 @@ def _pooled_sections(pooled: Pooled) -> dict[str, str]:
     shown = by_size[np.unique(np.linspace(0, len(by_size) - 1, SHOWN).astype(int))]
     groupings = escape("; ".join(", ".join(keys) for keys in pooled.options["within"]) or "one group")
     return {
-        "Pooled TFR": f"<p>Pooled within {groupings}. An area with few births is drawn towards its groups.</p>"
+        "Pooled TFR": f"<p>Pooled within {groupings}. Small areas are drawn towards their groups.</p>"
         + _image(draw_ranking(pooled), "Areas by TFR, raw and pooled"),
         "Pooled schedules": "<p>From the area with the fewest births to the one with the most.</p>"
         + _image(draw_pooled(pooled.take(shown), None), "Pooled schedules"),

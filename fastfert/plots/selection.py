@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ..analyses.compare import Comparison, compare
 from ..analyses.fit_result import Fit
-from ..analyses.jobs import in_batches
+from ..analyses.inputs import in_batches
 from ..errors import InputError, notices
 from ..models.definition import Model
 from ..schedules.collection import Schedules

@@ -82,3 +82,8 @@ def blank_cells(column: pa.ChunkedArray) -> np.ndarray:
     if arrays.is_text(column.type):
         return arrays.to_numpy(pc.binary_length(column), np.int32, 0) == 0
     return arrays.to_numpy(pc.is_null(column, nan_is_null=True), np.int8, 0) > 0
+
+
+def filled_cells(table: pa.Table) -> np.ndarray:
+    """How many each row has."""
+    return sum((~blank_cells(column) for column in table.columns), np.zeros(len(table), np.int32))

@@ -8,7 +8,7 @@ _NOTE_WORDS = "sources?|notes?|footnotes?|remarks?|legend|last updated?|quelle|f
 NOTE = rf"^(#\s|##|\*|©|---|†|\(?({_NOTE_WORDS})\b\s*[:.)])"
 _SEXES = {
     "male": r"males?|boys?|m|masculin[oe]?|männlich|jungen|knaben|garçons|hombres|niños|homens|maschi",
-    "female": r"females?|girls?|f|w|f[eé]m[ie]nin[oe]?|weiblich|mädchen|filles|mujeres|niñas|mulheres|femmine",
+    "female": r"females?|girls?|f|w|f[eé]m[ie]nin[oe]?|weiblich|mädchen|filles|mujeres|niñas|mulheres",
 }
 _PATTERNS = {
     "age": r"\bage|age(group|grp)?\b(?<![a-z]age)|\b(edad|alter|idade|âge|x|ardy)\b",

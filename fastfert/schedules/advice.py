@@ -2,8 +2,8 @@
 
 STATUS_ADVICE = {
     "converged": "The best fit that the search found. Check r2 and the plot to see whether the model suits.",
-    "at_bound": "The best fit within the bounds, with a parameter on one. On noisy data that is often a cliff "
-    "or a spike: read the row's warnings, and choose a simpler model or fastfert pool.",
+    "at_bound": "The best fit within the bounds, with a parameter on one. On noisy data that is "
+    "often a cliff or a spike: read the row's warnings, and choose a simpler model or fastfert pool.",
     "not_converged": "No optimum was reached; the row holds the last point. "
     "Try --search thorough or a simpler model.",
     "too_few_points": "Fewer ages than the model has parameters. Choose a smaller model, or fix a parameter.",

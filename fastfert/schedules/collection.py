@@ -69,9 +69,9 @@ class Schedules:
         return dataclasses.replace(self.take_ages(order), given_order=tuple(order.tolist()))
 
     def cells(self, values: Any, name: str) -> np.ndarray:
-        """A value for every schedule and age: by its labels, or else in the order that the ages were given."""
-        by_position = np.ndim(values) > 0 and not hasattr(values, "iloc") and self.given_order is not None
-        if by_position:
+        """A value for every schedule and age: by its labels, or else in the order that the ages were
+        given."""
+        if np.ndim(values) > 0 and not hasattr(values, "iloc") and self.given_order is not None:
             first = self.grid.labels[int(np.argmin(self.given_order))]
             notices.warning(f"{name} is taken in the order in which the ages were given, from {first} on.")
         return per_cell(values, self.keys, self.grid, name, self.given_order)

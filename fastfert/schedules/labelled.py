@@ -34,7 +34,8 @@ def index_as_keys(frame: Any) -> Any:
 
 
 def _dates_rows(name: str) -> bool:
-    """Whether a column shows that the index is no year: the rows of a long table may be numbered like years."""
+    """Whether a column shows that the index is no year: the rows of a long table may be numbered like
+    years."""
     return not is_age(name) and bool(re.search(r"year|\bage", name, re.IGNORECASE))
 
 
@@ -92,7 +93,8 @@ def row_positions(index: Any, keys: pa.Table, name: str) -> np.ndarray | None:
     if index.names == [None] and index.dtype.kind in "iu" and len(index) == len(keys):
         return None
     raise InputError(
-        f"The labels of {name} ({', '.join(levels[0][:3])}, ...) do not match the keys {keys.column_names} one "
+        f"The labels of {name} ({', '.join(levels[0][:3])}, ...) do not match the "
+        f"keys {keys.column_names} one "
         "to one. Label it by those, or pass .to_numpy() to go by position."
     )
 

@@ -10,7 +10,7 @@ from ..backends import Backend, ops
 from ..backends.ops import Array
 from . import levenberg_marquardt as lm
 
-STRAGGLER_SHARE = 0.3
+STRAGGLER_SHARE = 0.2
 FEW_LANES = 100
 _FIELDS = ("damping", "growth", "iterations", "cost", "status")
 

@@ -19,7 +19,8 @@ EXACT_DIGITS = 15
 def check_rows(rows: int) -> None:
     if rows >= MOST_ROWS:
         raise InputError(
-            f"A sheet holds at most {MOST_ROWS:,} rows, and this table has {rows:,} or more. Write .parquet or .csv."
+            f"A sheet holds at most {MOST_ROWS:,} rows, and this table has {rows:,} or "
+            "more. Write .parquet or .csv."
         )
 
 

@@ -7,6 +7,7 @@ from benchmarks import papers
 def test_every_published_figure_is_reproduced():
     figures = list(papers.figures())
     assert len(figures) == 141
+    assert sum(bool(figure.misprint) for figure in figures) == sum(map(len, papers.MISPRINTS.values()))
     assert [figure for figure in figures if not figure.agrees] == []
 
 

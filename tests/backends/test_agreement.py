@@ -62,7 +62,8 @@ def test_auto_goes_by_the_size_of_the_whole_input_and_is_recorded(districts, tmp
 )
 def test_a_small_run_imports_nothing_heavy(counts, tmp_path, verb):
     counts[:5].to_pandas().to_csv(tmp_path / "in.csv", index=False)
-    report = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); from fastfert.cli import main; main()"
+    report = "import atexit, sys; atexit.register(lambda: print(*sys.modules));"
+    report += "from fastfert.cli import main; main()"
     line = [sys.executable, "-c", report, *verb.split(), "in.csv", "-o", "out.csv"]
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert not {"jax", "pandas", "matplotlib", "scipy", "rdata"} & set(done.stdout.split())

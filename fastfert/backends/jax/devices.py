@@ -49,8 +49,8 @@ def tiling(platform: str, rows: int) -> tuple[int, int]:
     if platform != "cpu":
         return ACCELERATOR_LANES // (1 + rows // 256), 1
     # Tiles fit the cache. A power of two would map every row to the same cache sets, at thrice the time.
-    lanes = 264 if rows <= 12 else 136 if rows <= 48 else 72
-    return lanes, 4224 // lanes
+    lanes = 136 if rows <= 12 else 72
+    return lanes, 8704 // lanes
 
 
 def compiler_options(platform: str) -> dict[str, Any]:

@@ -23,8 +23,8 @@ from numpy import (
 from numpy import count_nonzero as count
 
 __all__ = [
-    "broadcast_to", "count", "exp", "floor", "isfinite", "isnan", "log", "maximum", "minimum", "sqrt", "stack",
-    "where", "zeros_like",
+    "broadcast_to", "count", "exp", "floor", "isfinite", "isnan", "log", "maximum", "minimum", "sqrt",
+    "stack", "where", "zeros_like",
 ]  # fmt: skip
 
 Tree = TypeVar("Tree")

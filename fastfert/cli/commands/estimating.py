@@ -44,12 +44,14 @@ def pool(
     grid = age_grid(ages)
     settings: Options = {"within": groupings(within), "standard": standard, "level": level}
     with running(source, output, reading, strict) as run, fit_keywords(fitting) as options:
-        write_curves = curves_to and run.writer(curves_to, len(grid.get("ages", ())))
+        write_curves = run.writer(curves_to, len(grid.get("ages", ()))) if curves_to else None
         schedules = fastfert.read(source, **reading)
         run.expect(len(schedules), schedules.grid)
         result = fastfert.pool(schedules, model, replicates=replicates, seed=seed, **settings, **options)
         run.emit(result, result)
-        for first in range(0, len(result), BATCH // 8) if write_curves else ():
+        if write_curves is None:
+            return
+        for first in range(0, len(result), BATCH // 8):
             write_curves(result.take(slice(first, first + BATCH // 8)).curves(**grid).to_arrow())
 
 

@@ -29,6 +29,12 @@ class Level(NamedTuple):
     variances: np.ndarray  # (groups, shapes, shapes)
 
 
+def for_each_area(levels: list[Level], values: list[np.ndarray]) -> np.ndarray:
+    """The sum of the values of an area's groups, from one array for each level."""
+    first, *others = (own[level.grouping.codes] for level, own in zip(levels, values))
+    return sum(others, first)
+
+
 def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.einsum("nij,nj->ni", matrices, vectors)
 
@@ -55,7 +61,7 @@ def solve_levels(levels: list[Level], information: np.ndarray, scores: np.ndarra
 
     def curvature(effects: np.ndarray) -> np.ndarray:
         parts = np.split(effects, bounds)
-        felt = times(information, sum(part[level.grouping.codes] for level, part in zip(levels, parts)))
+        felt = times(information, for_each_area(levels, parts))
         return np.vstack(
             [level.grouping.sums(felt) + part @ p for level, part, p in zip(levels, parts, precisions)]
         )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .covariances import improved
-from .effects import Grouping, Level, diagonals, pairs, solve_levels, times
+from .effects import Grouping, Level, diagonals, for_each_area, pairs, solve_levels, times
 from .pattern import Pattern
 
 ROUNDS = 20
@@ -115,8 +115,8 @@ def _round(state: _State, births: np.ndarray, exposure: np.ndarray, pattern: Pat
     inner = np.linalg.inv(information + precision)
     pull = inner @ precision
     levels = solve_levels(state.levels, information @ pull, times(inner, scores) @ precision)
-    shared = sum(level.means[level.grouping.codes] for level in levels)
-    shared_variance = sum(level.variances[level.grouping.codes] for level in levels)
+    shared = for_each_area(levels, [level.means for level in levels])
+    shared_variance = for_each_area(levels, [level.variances for level in levels])
     effect = times(inner, scores + shared @ precision)
     passed_on = pull @ shared_variance
     variances = inner + passed_on @ pull.swapaxes(1, 2)

@@ -14,7 +14,8 @@ _POSITIVE = ("tfr", "sd_age", "peak_rate")
 
 
 def covers(grid: AgeGrid, present: np.ndarray) -> np.ndarray:
-    """The intervals at which each area is reported: its own, and the commonest others that fit between them."""
+    """The intervals at which each area is reported: its own, and the commonest others that fit between
+    them."""
     overlaps, cover = grid.overlaps(), present.copy()
     for interval in np.argsort(-present.sum(axis=0), kind="stable"):
         cover[:, interval] |= ~cover[:, overlaps[interval]].any(axis=1)
@@ -34,7 +35,8 @@ def normal_multiple(level: float) -> float:
 
 @functools.cache
 def _balanced_draws(shapes: int, ages: int) -> tuple[np.ndarray, np.ndarray]:
-    """The same for every area, in opposite pairs and with exactly the right covariance, so that few will do."""
+    """The same for every area, in opposite pairs and with exactly the right covariance, so that few
+    will do."""
     half = max(DRAWS // 2, shapes + ages)
     draws = np.linalg.qr(np.random.default_rng(0).normal(size=(half, shapes + ages)))[0] * np.sqrt(half)
     both = np.vstack([draws, -draws])
@@ -57,7 +59,7 @@ def measure_columns(
     draws = _of_groups(grid, drawn) | _of_peak(
         years, log_single + deviations @ interpolation(grid, years + 0.5)
     )
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name in MEASURES:
         estimate, values = estimates[name][:, 0], draws[name]
         low, high = _limits(name, estimate, values, normal_multiple(level))

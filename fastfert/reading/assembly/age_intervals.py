@@ -194,7 +194,8 @@ class Arranger:
         return values
 
     def given_order(self, across: bool) -> tuple[int, ...] | None:
-        """Where each interval stood among the labels, if that order is another and is no accident of the rows."""
+        """Where each interval stood among the labels, if that order is another and is no accident of
+        the rows."""
         given = [interval for _, interval in self.routes]
         if (
             given == self.intervals

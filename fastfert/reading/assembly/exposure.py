@@ -50,7 +50,7 @@ def _over(exposure: Schedules, start: float, end: float) -> np.ndarray:
 def from_standard_errors(rates: np.ndarray, errors: np.ndarray, grid: AgeGrid) -> np.ndarray:
     """The woman-years at which Poisson counts would have these errors.
 
-    A rate of zero, or one without an error, tells nothing of them, and takes those of the nearest age that does.
+    A rate of zero, or one without an error, takes those of the nearest age that has both.
     """
     with np.errstate(all="ignore"):
         known = (rates > 0) & (errors > 0) & np.isfinite(rates + errors)

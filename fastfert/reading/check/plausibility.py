@@ -39,6 +39,11 @@ def faults(
     return _size(schedules, rates, totals, whole_numbers) + _shape(schedules, rates)
 
 
+def _births(schedules: Schedules) -> float:
+    births = schedules.births
+    return np.inf if births is None else float(np.nansum(births))
+
+
 def _size(
     schedules: Schedules, rates: np.ndarray, totals: tuple[float, float], whole_numbers: bool
 ) -> list[Fault]:
@@ -46,7 +51,7 @@ def _size(
         return [Fault("size", "There are more births than women at many ages.")]
     tfr = np.nansum(rates * schedules.widths, axis=1)
     typical, covers_peak = np.median(tfr), schedules.ages.min() <= 25 and schedules.grid.ends.max() >= 35
-    tiny = schedules.exposure is not None and np.nansum(schedules.births) < 50  # where any total may happen
+    tiny = _births(schedules) < 50  # where any total may happen
     if not tiny and (typical > totals[1] or (covers_peak and typical < totals[0] and rates.shape[1] > 4)):
         return [Fault("size", f"A typical schedule adds up to {typical:.3g} births a woman.")]
     low, high = np.quantile(tfr, [0.1, 0.9], method="nearest")
@@ -58,7 +63,7 @@ def _size(
 
 
 def _shape(schedules: Schedules, rates: np.ndarray) -> list[Fault]:
-    if schedules.exposure is not None and np.nansum(schedules.births) < 200:
+    if _births(schedules) < 200:
         return []
     with warnings.catch_warnings(action="ignore"):  # of ages that no schedule has
         pattern = np.nanmean(rates / np.nanmax(rates, axis=1, keepdims=True), axis=0)

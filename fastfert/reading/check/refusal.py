@@ -45,7 +45,8 @@ def as_flags(options: Mapping[str, Any]) -> str:
 def _understood(head: Chunk, layout: Layout | None) -> str:
     roles: dict[str | None, str] = {}
     if layout is not None:
-        roles = {cell.column: cell.kind for cell in layout.cells} | dict.fromkeys(layout.keys, "key")
+        roles = {cell.column: cell.kind for cell in layout.cells}
+        roles.update((key, "key") for key in layout.keys)
         roles |= {layout.age: "age", layout.age_end: "age"}
     table = head.table[:SHOWN_ROWS]
     columns = [

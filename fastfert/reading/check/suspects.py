@@ -27,7 +27,10 @@ def without_sum(keys: pa.Table, values: np.ndarray, notices: list[str]) -> tuple
 
 
 def with_sexes_added(keys: pa.Table, counts: np.ndarray, notices: list[str]) -> tuple[pa.Table, np.ndarray]:
-    """Schedules of boys and of girls born to the very same women are one. `counts` is births, then exposure."""
+    """Schedules of boys and of girls born to the very same women are one.
+
+    `counts` is births, then exposure.
+    """
     for name in keys.column_names:
         distinct = encode(keys[name])[1] if is_text(keys[name].type) else pa.nulls(0)
         if len(distinct) != 2 or {sex_of(str(text)) for text in distinct.to_pylist()} != {"male", "female"}:

@@ -54,7 +54,8 @@ def _members(names: list[str], options: ReadOptions) -> list[str]:
     named = [name for name in names if {name, PurePosixPath(name).name} & set(options.sheets)]
     if len(tables) != 1 and not named and not (tables and options.several_sheets):
         raise InputError(
-            f"The archive holds {len(tables)} data files ({listed(tables)}). Name one with --sheet, or unpack it."
+            f"The archive holds {len(tables)} data files ({listed(tables)}). Name one "
+            "with --sheet, or unpack it."
         )
     return named or tables
 

@@ -141,7 +141,8 @@ def _irregular(text: str, first_line: int, names: list[str], delimiter: str) -> 
         if len(row) != width:
             if not (cells := [cell for cell in row if cell.strip()]):
                 continue
-            # Its cells may have slipped sideways, so it must not be fitted. A lone cell is a note or a heading.
+            # Its cells may have slipped sideways, so it must not be fitted. A lone cell is a note
+            # or a heading.
             is_note = len(cells) == 1 or re.match(NOTE, cells[0].strip(), re.IGNORECASE)
             fault = "" if is_note else f"{len(row)} cells where the header has {width}"
             row = [*(row + [""] * width)[: width - 1], SHORT_ROW + fault]

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from ...schedules import arrays
 from ...schedules.age_labels import is_age, is_total
-from ..chunks import SHORT_ROW, Chunk, blank_cells
+from ..chunks import SHORT_ROW, Chunk, filled_cells
 from ..numbers import is_number
 from ..vocabulary import NOTE
 from .filling import PROBED_ROWS, is_label_column
@@ -42,7 +42,7 @@ def with_headings(first: Chunk, rest: Iterable[Chunk], notices: list[str]) -> It
 def _headings(chunk: Chunk) -> Headings:
     """Rows with a name or a year, or both, and nothing else."""
     table = chunk.table
-    counts = sum(~blank_cells(column) for column in table.columns)
+    counts = filled_cells(chunk.table)
     sparse = np.flatnonzero((counts > 0) & (counts <= 3))
     if (
         len(sparse) > len(table) / 2 and table.num_columns <= 3

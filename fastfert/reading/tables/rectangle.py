@@ -27,7 +27,8 @@ def one_table(sheets: list[Sheet], options: ReadOptions) -> Table:
         return _stacked(found, [sheet.name for sheet in sheets if sheet.name not in found])
     if len(found) > 1:
         raise InputError(
-            f"Several sheets hold a table: {listed(list(found))}. Choose with --sheet, which may be repeated, "
+            f"Several sheets hold a table: {listed(list(found))}. Choose with "
+            "--sheet, which may be repeated, "
             "or take them all with --sheet all."
         )
     for table in itertools.chain(found.values(), (_table(sheet, options, True) for sheet in sheets)):

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from ...errors import InputError
 from ...schedules import arrays
 from ...schedules.age_labels import is_year
-from ..chunks import SHORT_ROW, Chunk, blank_cells
+from ..chunks import SHORT_ROW, Chunk, blank_cells, filled_cells
 from ..numbers import is_number
 from ..vocabulary import NOTE
 
@@ -47,7 +47,7 @@ def without_notes(chunks: Iterable[Chunk], place: str, notices: list[str]) -> It
 
 def _notes(chunk: Chunk) -> list[int]:
     """Rows with gaps that begin as notes do, or that hold just a sentence."""
-    filled = sum(~blank_cells(column) for column in chunk.table.columns)
+    filled = filled_cells(chunk.table)
     gapped = np.flatnonzero(filled < chunk.table.num_columns)
     first_cells = chunk.table.column(0).take(arrays.from_numpy(gapped))
     marked = arrays.to_numpy(pc.match_substring_regex(first_cells, NOTE, ignore_case=True), np.int8, 0) > 0
