@@ -9,7 +9,9 @@ from fastfert import InputError, Schedules
 from tests.samples import AGES, BIRTHS, WOMEN
 
 YEARS = np.arange(12, 55)
-TRUTH = fastfert.simulate("hadwiger", 200, seed=7, ages=YEARS, noise=False).rates
+SIMULATED = fastfert.simulate("beta", 6000, seed=7, ages=YEARS, noise=False).rates
+# As in real populations, hardly any births come at 14 or at 49.
+TRUTH = SIMULATED[SIMULATED[:, [2, 37]].max(axis=1) < 0.01 * SIMULATED.max(axis=1)][:200]
 CORE = TRUTH[:, 3:38]
 
 

@@ -14,6 +14,7 @@ from tests.samples import PARAMETERS
 
 CASES = [(name, "least_squares") for name in (*PARAMETERS, "quartic", "cubic_spline", "cumulative_quadratic")]
 CASES += [(name, "poisson") for name in PARAMETERS if name != "makeham"]
+CASES.sort()  # a model's two losses share a kernel
 
 
 @pytest.fixture(scope="module")

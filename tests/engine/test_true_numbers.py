@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import fastfert
+from benchmarks.coverage import residual_study
 from benchmarks.formulas import FORMULAS, flexible_skew_logistic, on_intervals
 from fastfert import Schedules
 from fastfert.engine.statistics import f_pvalue
@@ -116,16 +117,5 @@ def test_three_births_leave_the_mean_age_uncertain_by_years():
 
 
 def test_the_residual_bootstrap_covers_on_seven_groups():
-    exact = fastfert.simulate("hadwiger", 400, seed=6, noise=False)
-    rates = exact.rates + 0.02 + np.random.default_rng(0).normal(0, 0.004, exact.rates.shape)
-    truth = fastfert.fit(Schedules.from_arrays(exact.rates + 0.02, AGES), "quartic")
-    result = fastfert.bootstrap(
-        Schedules.from_arrays(truth.predict() + rates - exact.rates - 0.02, AGES), "quartic", replicates=199
-    )
-    for name in ("tfr", "mean_age"):
-        known = result["status"] == "converged"
-        assert (
-            0.92
-            < ((result[f"{name}_low"] < truth[name]) & (truth[name] < result[f"{name}_high"]))[known].mean()
-            < 0.98
-        )
+    found = residual_study("skew_logistic", 7, noise=0.01, count=500, replicates=99)
+    assert 92 < found["tfr"] < 98 and 92 < found["mean_age"] < 98
