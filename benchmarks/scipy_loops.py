@@ -1,9 +1,5 @@
-"""What users do today: scipy, one schedule at a time. This module does not import JAX.
+"""What users do today: scipy, one schedule at a time. This module does not import JAX."""
 
-Run as a script it is the whole-process opponent: python -m benchmarks.scipy_loops LONG.parquet OUT.parquet
-"""
-
-import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -80,16 +76,3 @@ def bounded(
         rates,
         starts,
     )
-
-
-def _script(source: str, output: str) -> None:
-    import pandas as pd
-
-    wide = pd.read_parquet(source).pivot(index="id", columns="age", values="asfr")
-    ages, rates = np.array([int(label[:2]) + 2.5 for label in wide.columns]), wide.to_numpy()
-    fits = reference(rates, ages, moment_starts(rates, ages, 5))
-    pd.DataFrame(fits, wide.index, ["level", "location", "scale", "skew", "sse"]).to_parquet(output)
-
-
-if __name__ == "__main__":
-    _script(*sys.argv[1:])

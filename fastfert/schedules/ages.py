@@ -70,11 +70,3 @@ def interval_label(start: float, width: float) -> str:
     if start % 1 or width % 1 or not width:
         return f"[{start:g},{start + width:g})"
     return f"{start:g}" if width == 1 else f"{start:g}-{start + width - 1:g}"
-
-
-def yearly_panels(edges: Any, per_panel: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Panel edges, and quadrature ages and weights (panels, per_panel), broken at `edges` and whole years."""
-    breaks = np.union1d(edges, np.arange(np.ceil(np.min(edges)), np.max(edges)))
-    places, weights = gauss_legendre(per_panel)
-    lengths = np.diff(breaks)[:, None]
-    return breaks, breaks[:-1, None] + lengths * places, lengths * weights

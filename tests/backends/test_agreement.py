@@ -19,7 +19,10 @@ CASES.sort()  # a model's two losses share a kernel
 
 @pytest.fixture(scope="module")
 def districts():
-    return fastfert.simulate("hadwiger_mixture", 12, seed=4, births=3000, ages=range(10, 55, 5))
+    """Without births after 50, where three of the curves end and so could have no Poisson fit."""
+    drawn = fastfert.simulate("hadwiger_mixture", 12, seed=4, births=3000, ages=range(10, 55, 5))
+    births = np.where(drawn.ages < 50, drawn.births, 0)
+    return fastfert.Schedules.from_counts(births, drawn.exposure, drawn.ages, drawn.widths)
 
 
 @pytest.mark.parametrize(("name", "loss"), CASES)
