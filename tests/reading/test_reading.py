@@ -216,6 +216,14 @@ def test_units(said):
         read(csv(mixed))
 
 
+@pytest.mark.parametrize("table", [WIDE, LONG], ids=["wide", "long"])
+@pytest.mark.parametrize(("first", "others"), [("", "-"), ("---", "---")])
+def test_a_row_of_dashes_under_the_header_is_no_schedule(table, first, others):
+    header, body = csv(table).split("\n", 1)
+    dashes = ",".join([first, *[others] * header.count(",")])
+    check(read(f"{header}\n{dashes}\n{body}"), RATES)
+
+
 def test_an_unreadable_cell_flags_only_its_schedule(said):
     schedules = read(csv(LONG).replace("0.197", "0 .19x7"))
     assert "Line 4, column 'asfr'" in said()

@@ -14,16 +14,17 @@ from ..chunks import SHORT_ROW, Chunk, blank_cells, filled_cells
 from ..numbers import is_number
 from ..vocabulary import NOTE
 
+DASHES = "-–—="
 _SENTENCE = re.compile(r"^\S+(\s+\S+){4,}|^\S+(\s+\S+){2,}\.$|:\s")
 
 
 def trimmed(chunk: Chunk) -> Chunk:
-    """Also without blank rows."""
+    """Also without blank rows, or those of dashes alone, which rule off a header or stand for no unit."""
     columns = [pc.utf8_trim_whitespace(column) for column in chunk.table.columns]
     chunk = chunk._replace(table=pa.Table.from_arrays(columns, chunk.table.column_names))
     blank = np.ones(len(chunk.lines), bool)
     for column in columns:
-        if not (blank := blank & blank_cells(column)).any():
+        if not (blank := blank & blank_cells(pc.utf8_ltrim(column, DASHES))).any():
             return chunk
     return chunk.take(np.flatnonzero(~blank))
 
