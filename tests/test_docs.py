@@ -45,7 +45,7 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists()
         if anchor:
-            assert re.search(rf"^#+ {anchor.replace('-', ' ')}$", target.read_text("utf-8"), re.M | re.I)
+            assert re.search(rf"^#+ `?{anchor.replace('-', ' ')}`?$", target.read_text("utf-8"), re.M | re.I)
 
 
 def test_every_model_and_column_is_documented(published):

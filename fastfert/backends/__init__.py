@@ -4,7 +4,7 @@ Code is written once, in `ops` and `dual`. A `Backend` runs it on NumPy arrays o
 """
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 if TYPE_CHECKING:
     import numpy as np
@@ -13,6 +13,8 @@ BACKENDS = ("auto", "numpy", "jax")
 
 
 class Backend(Protocol):
+    straggler_share: ClassVar[float]  # of a tile's lanes, at which packing them anew beats stepping on
+
     def run(
         self,
         function: Callable[..., Any],

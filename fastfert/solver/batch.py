@@ -10,7 +10,6 @@ from ..backends import Backend, ops
 from ..backends.ops import Array
 from . import levenberg_marquardt as lm
 
-STRAGGLER_SHARE = 0.2
 FEW_LANES = 100
 _FIELDS = ("damping", "growth", "iterations", "cost", "status")
 
@@ -77,7 +76,7 @@ def advance(problems: Problems, descents: Descents, owners: np.ndarray | None, l
         everyone = len(lanes) == len(descents)
         rows = (None if everyone else lanes) if owners is None else owners[lanes]
         data = [a if a is None or rows is None else a.take(rows, axis=0) for a in problems.data]
-        pace = np.array([limit, STRAGGLER_SHARE if len(lanes) > FEW_LANES else 0.0])
+        pace = np.array([limit, problems.backend.straggler_share if len(lanes) > FEW_LANES else 0.0])
         result = problems.backend.run(
             iterate,
             (problems.objective,),

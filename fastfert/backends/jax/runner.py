@@ -7,7 +7,7 @@ recompiles, and a lane meets the same machine code wherever it stands in whichev
 import functools
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +23,7 @@ from .programs import find_program
 @dataclass(frozen=True)
 class JaxBackend:
     device: jax.Device
+    straggler_share: ClassVar[float] = 0.2
 
     def run(
         self,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,8 @@ LEAST_TILE = 64
 
 @dataclass(frozen=True)
 class NumpyBackend:
+    straggler_share: ClassVar[float] = 0.5
+
     def run(
         self,
         function: Callable[..., Any],
