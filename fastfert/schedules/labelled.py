@@ -94,8 +94,7 @@ def row_positions(index: Any, keys: pa.Table, name: str) -> np.ndarray | None:
         return None
     raise InputError(
         f"The labels of {name} ({', '.join(levels[0][:3])}, ...) do not match the "
-        f"keys {keys.column_names} one "
-        "to one. Label it by those, or pass .to_numpy() to go by position."
+        f"keys {keys.column_names} one to one. Label it by those, or pass .to_numpy() to go by position."
     )
 
 

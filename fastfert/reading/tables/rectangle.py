@@ -28,8 +28,7 @@ def one_table(sheets: list[Sheet], options: ReadOptions) -> Table:
     if len(found) > 1:
         raise InputError(
             f"Several sheets hold a table: {listed(list(found))}. Choose with "
-            "--sheet, which may be repeated, "
-            "or take them all with --sheet all."
+            "--sheet, which may be repeated, or take them all with --sheet all."
         )
     for table in itertools.chain(found.values(), (_table(sheet, options, True) for sheet in sheets)):
         if table:
