@@ -56,11 +56,12 @@ def _thin_tail(distance: Array, steepness: Array, decay: Array, tilt: Array, slo
         shared = 1 / (first * second)
         outer = shared * second  # S(t)
         term = weight * outer * shared
-        total = total + term
+        total += term
         if slopes:
             with_outer, with_inner = term * outer, term * shared * first
-            of_outer, of_inner = of_outer + with_outer, of_inner + with_inner
-            of_place = of_place + s * (with_outer + with_outer - with_inner - term)
+            of_outer += with_outer
+            of_inner += with_inner
+            of_place += s * (with_outer + with_outer - with_inner - term)
     size = 2 * shrink * decay * tilt
     if not slopes:
         return [size * total]

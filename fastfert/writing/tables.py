@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import os
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -16,6 +17,8 @@ from ..schedules.arrays import is_text
 from . import excel
 from .atomic import PathLike, atomic_file, cannot_write
 
+ROWS_A_PART = 5_000
+PARTS_AT_ONCE = 4
 _FORMULA = r"^([=@\t\r]|[+-].*[^0-9.,])"
 
 Write = Callable[[pa.Table], None]
@@ -96,6 +99,21 @@ def _ipc(file: BinaryIO, schema: pa.Schema) -> Iterator[Write]:
         yield lambda table: writer.write_table(_without_dictionaries(table))
 
 
+def _formatted(table: pa.Table, delimiter: str, header: bool) -> Iterator[pa.Buffer]:
+    """The table as text, in order. Printing numbers is slow, so a few threads share it."""
+
+    def part(start: int) -> pa.Buffer:
+        text = pa.BufferOutputStream()
+        options = pyarrow.csv.WriteOptions(include_header=header and not start, delimiter=delimiter)
+        pyarrow.csv.write_csv(table[start : start + ROWS_A_PART], text, options)
+        return text.getvalue()
+
+    starts = range(0, max(len(table), 1), ROWS_A_PART)
+    with ThreadPoolExecutor(PARTS_AT_ONCE) as threads:
+        for first in range(0, len(starts), PARTS_AT_ONCE):
+            yield from threads.map(part, starts[first : first + PARTS_AT_ONCE])
+
+
 def _delimited(delimiter: str, packed: bool = False) -> Any:
     @contextlib.contextmanager
     def opener(file: Any, schema: pa.Schema) -> Iterator[Write]:
@@ -117,12 +135,9 @@ def _delimited(delimiter: str, packed: bool = False) -> Any:
                 f"'{name}" if name.startswith(("=", "@", "+", "-")) else name for name in table.column_names
             ]
             safe = pa.Table.from_arrays(list(map(as_text, _without_dictionaries(table).columns)), names)
-            for start in range(0, max(len(safe), 1), 20_000):
-                text = pa.BufferOutputStream()
-                options = pyarrow.csv.WriteOptions(include_header=first, delimiter=delimiter)
-                pyarrow.csv.write_csv(safe[start : start + 20_000], text, options)
-                _write_whole(sink, text.getvalue())
-                first = False
+            for text in _formatted(safe, delimiter, header=first):
+                _write_whole(sink, text)
+            first = False
 
         with gzip.open(file, "wb", compresslevel=4) if packed else contextlib.nullcontext(file) as sink:
             yield write

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
@@ -106,3 +107,11 @@ def test_a_saved_fit_streams(counts, tmp_path, suffix):
         list(fastfert.load_batches(path, data=fastfert.Schedules.concatenate([counts, counts[:1]])))
     with pytest.raises(InputError, match="is the input"):
         parts[0].curves().write(path)
+
+
+def test_long_text_keeps_its_order_and_has_one_header(tmp_path):
+    numbers = np.arange(54_321)
+    with fastfert.table_writer(tmp_path / "long.csv") as write:
+        write(pa.table({"n": numbers[:27_000]}))
+        write(pa.table({"n": numbers[27_000:]}))
+    assert pd.read_csv(tmp_path / "long.csv")["n"].tolist() == numbers.tolist()
