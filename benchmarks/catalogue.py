@@ -1,4 +1,4 @@
-"""Every model on wpp.parquet, warm and with default settings, beside a loop that starts once per schedule.
+"""Every model on real schedules, warm and with default settings, beside a loop that starts once for each.
 
 The loop takes its derivatives by finite differences, as scipy does unless given them. Linear models stand
 beside one call of `np.polyfit` on all schedules, which gives the coefficients alone.
@@ -46,8 +46,9 @@ def main() -> None:
     curves = [name for name, model in fastfert.catalogue().items() if not isinstance(model, LinearModel)]
     options.add_argument("--models", nargs="+", default=[*curves, *LINEAR], choices=[*curves, *LINEAR])
     options.add_argument("--looped", type=int, default=100, help="Schedules for the loop.")
+    options.add_argument("--data", default="wpp", help="A file of the corpus.")
     given = options.parse_args()
-    schedules = fastfert.read(given.corpus / "wpp.parquet")
+    schedules = fastfert.read(given.corpus / f"{given.data}.parquet")
     publish([measure(name, schedules, given.looped) for name in given.models], given.json)
 
 

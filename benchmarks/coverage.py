@@ -46,8 +46,7 @@ def residual_study(model: str, ages: int, noise: float, count: int, replicates: 
     exact = fastfert.simulate(model, count, seed=ages, ages=GRIDS[ages], noise=False)
     size = noise * exact.rates.mean(axis=1, keepdims=True)
     rates = exact.rates + size * np.random.default_rng(0).normal(size=exact.rates.shape)
-    # A negative rate is invalid, and raising it to zero would make the errors unequal; such ages
-    # are left out.
+    # Ages that could go negative are left out: raising them to zero would make the errors unequal.
     noisy = fastfert.Schedules.from_arrays(
         np.where(exact.rates > 3 * size, rates.clip(0), np.nan), exact.ages
     )
