@@ -111,7 +111,7 @@ def graduate(
 
 def _single_years(grid: AgeGrid, ages: Any) -> np.ndarray:
     if ages is None:
-        return np.arange(int(min(grid.starts)), int(grid.ends.max()))
+        return grid.years
     years = np.array(AgeGrid.of(ages, 1).starts)
     if (years % 1).any() or (np.diff(years) <= 0).any():
         raise InputError(

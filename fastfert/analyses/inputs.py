@@ -11,12 +11,10 @@ import numpy as np
 
 from ..backends import backends_for
 from ..errors import InputError, unknown
-from ..reading.options import ReadOptions
+from ..reading.options import READ_OPTIONS
 from ..reading.scanning import read, scan
 from ..schedules.collection import Schedules, unexposed_births, with_exposure
 from .choice import check_backend
-
-READ_OPTIONS = [field.name for field in dataclasses.fields(ReadOptions)]
 
 
 @dataclass(frozen=True)

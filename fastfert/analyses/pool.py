@@ -105,9 +105,8 @@ def pool(
 def _check_request(schedules: Schedules, settings: FitOptions, model: Model | str | None) -> None:
     if schedules.exposure is None:
         raise InputError(
-            "Pooling weighs each rate by the births behind it, and this input has "
-            "only rates. Give births and "
-            "woman-years (--births, --exposure), or the rates' standard errors (--se COLUMN)."
+            "Pooling weighs each rate by the births behind it, and this input has only rates. "
+            "Give births and woman-years (--births, --exposure), or the rates' standard errors (--se COLUMN)."
         )
     if settings.loss != FitOptions.loss:
         raise InputError(
@@ -161,17 +160,13 @@ def _learn(
     pattern = age_pattern(schedules.grid, births.sum(axis=0), exposure.sum(axis=0), outside)
     groupings: dict[bytes, np.ndarray] = {}
     for grouping in names:
-        codes = group_codes([_plain(schedules.keys[name]) for name in grouping], len(schedules))
+        codes = group_codes([arrays.decoded(schedules.keys[name]) for name in grouping], len(schedules))
         if 1 < group_count(codes) < len(codes):
             groupings[codes.tobytes()] = codes
         else:
             kind = "all in one group" if group_count(codes) == 1 else "each in a group by itself"
             notices.warning(f"--within {','.join(grouping)} has no effect: it puts the schedules {kind}.")
     return learn(births, exposure, pattern, list(groupings.values()))
-
-
-def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    return column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
 
 
 def _standard_rates(standard: Schedules, grid: AgeGrid) -> np.ndarray:
@@ -193,7 +188,7 @@ def _table(
     schedules: Schedules, status: np.ndarray, posterior: Posterior, rates: np.ndarray, level: float
 ) -> pa.Table:
     grid, usable = schedules.grid, status == CONVERGED
-    years = np.arange(int(min(grid.starts)), int(grid.ends.max()))
+    years = grid.years
     single, cover = Graduator(grid, years)(rates).rates, ~np.isnan(rates) | ~usable[:, None]
     blocks = [slice(first, first + SUMMARISED_AT_ONCE) for first in range(0, len(rates), SUMMARISED_AT_ONCE)]
     parts = [

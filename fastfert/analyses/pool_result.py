@@ -88,6 +88,6 @@ def on_intervals(schedules: Schedules, grid: AgeGrid) -> np.ndarray:
     starts, ends = np.array(grid.starts), grid.ends
     if (starts % 1).any() or (ends % 1).any() or min(grid.widths) < 1:
         raise InputError("Pooled rates come in whole years of age. Give ages such as 15:49 or 15:49:5.")
-    years = np.arange(int(starts.min()), int(ends.max()))
+    years = grid.years
     members = (years >= starts[:, None]) & (years < ends[:, None])
     return Graduator(schedules.grid, years)(schedules.rates).rates @ (members.T / grid.widths)

@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from ..errors import InputError, require_choice, unknown
@@ -116,6 +116,9 @@ class ReadOptions:
             blank if i < top else (row[left - 1 : right] + blank)[: len(blank)]
             for i, row in enumerate(rows[:bottom])
         ]
+
+
+READ_OPTIONS = [field.name for field in fields(ReadOptions)]
 
 
 def _pair(value: Any) -> tuple[float, float]:

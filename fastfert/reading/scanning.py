@@ -1,6 +1,5 @@
 """Read an input through all the stages, and hand out its schedules batch by batch."""
 
-import dataclasses
 import itertools
 import math
 import os
@@ -21,7 +20,7 @@ from .check.refusal import refusal
 from .choosing import Head, Trial, binding, choose, sample_of
 from .chunks import Chunk, Sheet, Table
 from .formats.sources import open_source, source_name, source_paths
-from .options import ReadOptions, as_number
+from .options import READ_OPTIONS, ReadOptions, as_number
 from .roles import units
 from .roles.placements import names_a_column
 from .roles.proposals import Request
@@ -153,9 +152,8 @@ def _idle_options(options: ReadOptions, sheets: list[Sheet], table: Table, trial
 
 def scan(source: Any, *, announce: bool = True, **options: Any) -> Scan:
     """Like `read`, for inputs too large for memory: use it in a `with` block and iterate over batches."""
-    known = [field.name for field in dataclasses.fields(ReadOptions)]
-    for name in options.keys() - set(known):
-        raise unknown("option", name, known)
+    for name in options.keys() - set(READ_OPTIONS):
+        raise unknown("option", name, READ_OPTIONS)
     opened = Scan(source, ReadOptions(**options))
     if announce:
         notices.info(opened.reading.line())

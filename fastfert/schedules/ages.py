@@ -50,6 +50,11 @@ class AgeGrid:
         return np.round(np.add(self.starts, self.widths), 9)
 
     @property
+    def years(self) -> np.ndarray:
+        """The single years of age from the first start up to the last end."""
+        return np.arange(int(min(self.starts)), int(self.ends.max()))
+
+    @property
     def labels(self) -> list[str]:
         return [interval_label(start, width) for start, width in zip(self.starts, self.widths)]
 

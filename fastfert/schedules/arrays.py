@@ -62,5 +62,10 @@ def to_numpy(column: pa.Array | pa.ChunkedArray, dtype: Any = float, missing: An
     return values
 
 
+def decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A dictionary column as its values, and any other as it is."""
+    return column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
+
+
 def is_text(kind: pa.DataType) -> bool:
     return pa.types.is_string(kind) or pa.types.is_large_string(kind)

@@ -70,10 +70,7 @@ def matching_rows(keys: pa.Table, conditions: Mapping[str, Any]) -> np.ndarray:
     for name, wanted in conditions.items():
         if name not in keys.column_names:
             raise unknown("key column", name, keys.column_names)
-        column = keys[name]
-        codes, distinct = encode(
-            column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
-        )
+        codes, distinct = encode(arrays.decoded(keys[name]))
         choices = list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
         pattern = re.compile(
             "|".join(re.escape(str(choice)).replace(r"\*", ".*") for choice in choices), re.DOTALL
