@@ -20,7 +20,7 @@ from .regression import regress
 from .solutions import Solution, canonical, on_bounds
 from .starts import Wave, automatic_starts, nearby_starts
 
-FINISHING_ITERATIONS = (120, 2000)  # for the winner
+FINISHING_ITERATIONS = (120, 200, 400, 2000)  # for the winner
 EXACT = 1e-12  # of the cost of no curve at all: the rates are matched to a millionth
 ROUGH_STARTS = 64
 LANES_AT_ONCE = 131_072

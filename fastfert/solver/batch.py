@@ -11,7 +11,7 @@ from ..backends.ops import Array
 from . import levenberg_marquardt as lm
 
 FEW_LANES = 100
-_FIELDS = ("damping", "growth", "iterations", "cost", "status")
+_FIELDS = ("damping", "growth", "reach", "iterations", "cost", "status")
 
 
 class Objective(Protocol):
@@ -42,13 +42,13 @@ class Descents:
         self.table, columns = table, table.T
         size = len(columns) - len(_FIELDS)
         self.points = columns[:size].T
-        self.damping, self.growth, self.iterations, self.cost, self.status = columns[size:]
+        self.damping, self.growth, self.reach, self.iterations, self.cost, self.status = columns[size:]
 
     @classmethod
     def begin(cls, starts: np.ndarray) -> "Descents":
         """From starting points (lanes, unknowns)."""
         table = np.empty((len(starts), starts.shape[1] + len(_FIELDS)))
-        table[:] = [0.0] * starts.shape[1] + [lm.FIRST_DAMPING, lm.FIRST_GROWTH, 0, np.inf, lm.RUNNING]
+        table[:] = [0.0] * starts.shape[1] + [lm.FIRST_DAMPING, lm.FIRST_GROWTH, 1, 0, np.inf, lm.RUNNING]
         descents = cls(table)
         descents.points[:] = starts
         return descents
@@ -93,7 +93,7 @@ def iterate(objective: Objective, shared: Any, tile: Array, *data: Any) -> list[
     constants, box, (limit, straggler_share) = shared
     linearise, noise = objective.prepare(constants, *data)
     box_at = partial(objective.box_at, constants, box)
-    *point, damping, growth, iterations, _cost, _status = tile
+    *point, damping, growth, reach, iterations, _cost, _status = tile
 
     def live(state: lm.State) -> Array:
         return (state.best.status == lm.RUNNING) & (state.best.iterations < limit)
@@ -101,6 +101,6 @@ def iterate(objective: Objective, shared: Any, tile: Array, *data: Any) -> list[
     end = ops.while_loop(
         lambda state: ops.count(live(state)) > straggler_share * tile.shape[1],
         lambda state: lm.step(linearise, box_at, noise, state, live(state)),
-        lm.init(point, damping, growth, iterations),
+        lm.init(point, damping, growth, reach, iterations),
     ).best
-    return [*end.point, end.damping, end.growth, end.iterations, end.local.cost, end.status]
+    return [*end.point, end.damping, end.growth, end.reach, end.iterations, end.local.cost, end.status]

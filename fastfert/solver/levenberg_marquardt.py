@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from ..backends import ops
@@ -14,6 +15,8 @@ _UNDECIDED = -1.0
 TOLERANCE = 1e-10  # on the reduction still to be had, relative to the cost
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-2, 1e-13, 1e9
 FIRST_GROWTH = 3.0
+CREEPING = 5e-3  # a step that gains less than this share of the cost sets the reach of the next
+MOST_REACH = 3.0
 
 
 class Box(NamedTuple):
@@ -40,6 +43,7 @@ class Position(NamedTuple):
     local: Quadratic
     damping: Array
     growth: Array  # of the damping, at the next failure
+    reach: Array  # the next step is this many times Gauss–Newton's
     iterations: Array
     status: Array
 
@@ -62,11 +66,12 @@ def normal_equations(jacobian: Sequence[Array], residual: Array, costs: Array | 
     return Quadratic(sums[-1], last[:-1], curvature)
 
 
-def init(point: Sequence[Array], damping: Array, growth: Array, iterations: Array) -> State:
+def init(point: Sequence[Array], damping: Array, growth: Array, reach: Array, iterations: Array) -> State:
     """A state whose first step only evaluates `point`, so a paused lane resumes exactly where it was."""
     zero, size = ops.zeros_like(damping), len(point)
     local = Quadratic(zero + math.inf, [zero] * size, [[zero] * (i + 1) for i in range(size)])
-    return State(Position(list(point), local, damping, growth, iterations, zero + RUNNING), list(point), zero)
+    best = Position(list(point), local, damping, growth, reach, iterations, zero + RUNNING)
+    return State(best, list(point), zero)
 
 
 def step(
@@ -89,21 +94,30 @@ def _judge(state: State, found: Quadratic, live: Array) -> Position:
     judged = live & (old.local.cost < math.inf)
 
     # Nielsen's rule: relax the damping as far as the promise was kept.
-    kept = 2 * (old.local.cost - found.cost) / state.promised - 1
+    gain = old.local.cost - found.cost
+    kept = 2 * gain / state.promised - 1
     relaxed = ops.maximum(old.damping * ops.clip(1 - kept * kept * kept, 0.1, 2.0), LEAST_DAMPING)
     damping = ops.where(judged, ops.where(accepted, relaxed, old.damping * old.growth), old.damping)
     growth = ops.where(judged, ops.where(accepted, FIRST_GROWTH, 2 * old.growth), old.growth)
-    point, local = map_leaves(
-        lambda new, before: ops.where(accepted, new, before), (state.trial, found), (old.point, old.local)
-    )
-    return Position(
-        point, local, damping, growth, old.iterations + judged, ops.where(live, _UNDECIDED, old.status)
-    )
+    creeping = accepted & (gain < CREEPING * old.local.cost)
+    reach = ops.where(judged, ops.where(creeping, _next_reach(old.reach, kept), 1.0), old.reach)
+    point, local = map_leaves(partial(ops.where, accepted), (state.trial, found), (old.point, old.local))
+    status = ops.where(live, _UNDECIDED, old.status)
+    return Position(point, local, damping, growth, reach, old.iterations + judged, status)
+
+
+def _next_reach(reach: Array, kept: Array) -> Array:
+    """The reach that would have suited the last step, as in Barzilai and Borwein's method.
+
+    Where residuals stay large, Gauss–Newton misjudges the curvature and falls short, or overshoots, by
+    the same factor step after step.
+    """
+    return 1 / ops.clip((1.5 - 0.5 * kept) / reach, 1 / MOST_REACH, MOST_REACH)
 
 
 @ops.stage
 def _continue_from(best: Position, box: Box, noise: Array) -> State:
-    trial, promised, available = _propose(best.point, best.local, best.damping, box)
+    trial, promised, available = _propose(best, box)
     # At the damping's cap no step, however short, descends: a minimum at a kink or at rounding level.
     exhausted = available * (1 + best.damping) <= TOLERANCE * best.local.cost + noise
     settled = exhausted | (best.damping > MOST_DAMPING)
@@ -113,11 +127,9 @@ def _continue_from(best: Position, box: Box, noise: Array) -> State:
     )
 
 
-def _propose(
-    point: list[Array], local: Quadratic, damping: Array, box: Box
-) -> tuple[list[Array], Array, Array]:
+def _propose(best: Position, box: Box) -> tuple[list[Array], Array, Array]:
     """The next trial point, the reduction it promises, and the reduction available if no bound is met."""
-    cost, gradient, curvature = local
+    point, (cost, gradient, curvature), damping, reach = best.point, best.local, best.damping, best.reach
     unknowns = range(len(point))
     lower, upper, stiffness = list(box.lower), list(box.upper), 1 / box.stride**2
     added = [damping * (curvature[i][i] + cost * stiffness[i]) for i in unknowns]
@@ -131,9 +143,9 @@ def _propose(
         t = ops.clip(change * bend[i], -1.5, 1.5)
         return 1 + t * (0.5 + t * (1 / 6))  # (exp(t) - 1) / t
 
-    downhill = [-g for g in gradient]
+    downhill = [-reach * g for g in gradient]
     free = cholesky.solve(cholesky.factorise(curvature, added, held), downhill)
-    available = cholesky.dot(downhill, free)
+    available = cholesky.dot(downhill, free) / (reach * reach)
 
     # Clipping alone would throw the point out of a narrow valley: pin what meets a bound, then solve again.
     stretches = [stretch(i, free[i]) for i in unknowns]
@@ -147,5 +159,5 @@ def _propose(
     trial = [ops.where(pinned[i], clipped[i], moved[i]) for i in unknowns]
 
     change = [a + b for a, b in zip(forced, rest)]
-    promised = 2 * cholesky.dot(downhill, change) - cholesky.quadratic_form(curvature, change)
+    promised = (2 * cholesky.dot(downhill, change) - cholesky.quadratic_form(curvature, change)) / reach
     return trial, ops.maximum(promised, 1e-300), available
