@@ -8,7 +8,6 @@ from scipy.special import betaln, expit, gammaincc, gammaln, ndtr
 from fastfert.models.brass import BOOTH_STANDARD
 from fastfert.models.coale_trussell import CONTROL_PATTERN, NATURAL_FERTILITY
 
-STEPS = 2000
 Ages = np.ndarray
 Formula = Callable[..., np.ndarray]
 
@@ -126,10 +125,12 @@ def on_intervals(model: str, starts: np.ndarray, widths: np.ndarray) -> Formula:
     return differences
 
 
-def group_means(model: str, starts: np.ndarray, widths: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-    """The curve's mean over each interval, by the midpoint rule on 2,000 steps."""
+def group_means(
+    model: str, starts: np.ndarray, widths: np.ndarray, parameters: np.ndarray, steps: int = 2000
+) -> np.ndarray:
+    """The curve's mean over each interval, by the midpoint rule."""
     if model == "relational_gompertz":
         return on_intervals(model, starts, widths)(*parameters)
-    ages = starts[:, None] + widths[:, None] * (np.arange(STEPS) + 0.5) / STEPS
+    ages = starts[:, None] + widths[:, None] * (np.arange(steps) + 0.5) / steps
     with np.errstate(all="ignore"):
         return FORMULAS[model](ages, *parameters).mean(axis=1)

@@ -18,7 +18,7 @@ from .measuring import parser
 
 # By model: the strata of smooth schedules, and of noisy ones. Each stratum gives one start.
 STRATA = {
-    "skew_logistic": (0, 32),
+    "skew_logistic": (1, 32),
     "skew_normal": (2, 32),
     "flexible_skew_logistic": (24, 48),
     "flexible_skew_normal": (32, 48),
@@ -30,7 +30,8 @@ STRATA = {
     "coale_trussell": (2, 8),
     "quadratic_spline": (4, 32),
 }
-EXAMPLES, LEAST_EXAMPLES = 48, 128  # in each stratum, and in all
+EXAMPLES = {1: 1024, 2: 64}  # in each stratum, by the number of strata
+USUAL_EXAMPLES = 48
 SAMPLE = 1200
 
 
@@ -93,11 +94,8 @@ def stratified(name: str, points: np.ndarray, strata: int) -> np.ndarray:
     places[:, amplitudes] = 2 * np.sqrt(
         points[:, amplitudes] / points[:, amplitudes].sum(axis=1, keepdims=True)
     )
-    labels, count = (
-        KMeans(strata, n_init=3, random_state=0).fit_predict(places),
-        max(EXAMPLES, LEAST_EXAMPLES // strata),
-    )
-    chosen = []
+    labels = KMeans(strata, n_init=3, random_state=0).fit_predict(places)
+    count, chosen = EXAMPLES.get(strata, USUAL_EXAMPLES), []
     for members in (np.flatnonzero(labels == label) for label in range(strata)):
         spread = kmeans_plusplus(places[members], min(count, len(members)), random_state=0)[1]
         chosen.append(points[np.resize(members[spread], count)])

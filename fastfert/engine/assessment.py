@@ -14,7 +14,7 @@ from .evaluation import over_intervals
 from .losses import LEAST_RATE, masked, scaled, unit_deviance
 from .observations import Observations
 from .plan import Plan
-from .predictions import refined_values, rule_of
+from .predictions import by_rule, refined, rule_of
 from .sparse_counts import plausible_rates
 
 RIDGE = 1e-13
@@ -49,11 +49,8 @@ def assess(plan: Plan, data: Observations, points: np.ndarray, backend: Backend)
         return backend.run(_assess, (plan.model, plan.loss), settings, lanes, rows=rule.height)
 
     if rule_of(plan).approximate:
-        fineness = refined_values(plan, points, backend=backend)[1]
-        size = len(plan.lower)
-        table = np.empty((len(SUMS) + size + size * (size + 1) // 2, len(points)))
-        for finer in set(fineness.tolist()):
-            table[:, fineness == finer] = run(int(finer), fineness == finer)
+        coarse = by_rule(plan.model, rule_of(plan), points, backend=backend)
+        table = refined(plan, coarse, run)[len(coarse) :]
     else:
         table = run(0, slice(None))
     sums, errors, covariance = np.split(table, [len(SUMS), len(SUMS) + len(plan.lower)])
@@ -78,9 +75,11 @@ def _assess(
     exposure: Array | None,
     variances: Array | None,
 ) -> list[Array]:
+    """The sums, errors and covariance; before them the curve's values, if a rule may be too coarse."""
     point, (observed, weight) = list(points), masked(target, weights)
     years = masked(target, weights, exposure)[1] if loss == "poisson" else None
-    fitted, *columns = _linearised(weight, years, *over_intervals(model, settings.rule, point))
+    values, *jacobian = over_intervals(model, settings.rule, point)
+    fitted, *columns = _linearised(weight, years, values, *jacobian)
     sums, count, information = _residual_sums(observed, weight, fitted, columns)
     sse = sums[0]
 
@@ -97,7 +96,8 @@ def _assess(
         covariance = _sandwich(inverse, columns, settings.design_effect * noise)
     errors = _errors(model, cholesky.triangle(covariance, len(point)), inverse, information, settings)
     likelihood = [0 * sse] * 3 if years is None else _poisson_sums(observed, years, fitted)
-    return [*sums, *likelihood, *errors, *covariance]
+    checked = list(values) if settings.rule.approximate else []
+    return [*checked, *sums, *likelihood, *errors, *covariance]
 
 
 @ops.stage

@@ -80,7 +80,8 @@ def _fit_usable(block: Block, data: Observations, screening: Screening) -> Fitte
     columns |= statistics(sums, screening.n_points, int(plan.free.sum()), counts, plan.design_effect)
     columns |= {"has_negative": sums["negatives"], "age_from": screening.age_from, "age_to": screening.age_to}
     columns |= {"n_points": screening.n_points, "iterations": iterations}
-    return Fitted(status, points, covariance, columns, fit_warnings(plan, data, points, columns, fineness))
+    warnings = fit_warnings(plan, data, points, columns, fineness, backend)
+    return Fitted(status, points, covariance, columns, warnings)
 
 
 def _among_all(fitted: Fitted, usable: np.ndarray, screening: Screening) -> Fitted:

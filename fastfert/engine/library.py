@@ -99,7 +99,7 @@ def find_amplitudes(model: Model, points: np.ndarray, free: np.ndarray) -> np.nd
 def library(model: Model, lower: Bounds, upper: Bounds, strata: int, niche: int | None) -> Library:
     """Independent of the data's age grid, so that a schedule's starts do not depend on its neighbours."""
     size, ranges = (
-        strata * (128 if strata == 1 else 64),
+        strata * (1024 if strata == 1 else 64),
         {} if niche is None else model.hints.niches[niche].ranges,
     )
     narrowed = replace(

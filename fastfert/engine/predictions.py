@@ -1,6 +1,7 @@
 """Curves as NumPy arrays, on any ages or intervals. These are too quick to be worth compiling."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -76,32 +77,31 @@ def too_coarse(plan: Plan, coarse: np.ndarray, fine: np.ndarray) -> np.ndarray:
     return (np.abs(coarse - fine) > TOLERANCE * size).any(axis=0)
 
 
-def refined_values(
-    plan: Plan,
-    points: np.ndarray,
-    grid: AgeGrid | None = None,
-    age_rule: str | None = None,
-    backend: Backend = HOST,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Values (intervals, schedules), each from the first rule that the one before it agrees with; and
-    which."""
-    rule = rule_of(plan, 0, grid, age_rule)
-    values, fineness = by_rule(plan.model, rule, points, backend=backend), np.zeros(len(points), int)
-    rows = np.arange(len(points) * rule.approximate)
-    for finer in range(1, len(FINENESS)):
-        if not len(rows):
+def refined(plan: Plan, values: np.ndarray, evaluate: Callable[[int, np.ndarray], np.ndarray]) -> np.ndarray:
+    """Each schedule's results under the first rule that the one before it agrees with.
+
+    `values` (intervals, schedules) come from the coarsest rule. `evaluate(fineness, rows)` gives those of a
+    finer one, and below them whatever else is wanted.
+    """
+    intervals, rows = len(values), np.arange(values.shape[1])
+    results = latest = evaluate(1, rows)
+    for fineness in range(2, len(FINENESS)):
+        fine = latest[:intervals]
+        wrong = too_coarse(plan, values, fine)
+        if not wrong.any():
             break
-        coarse, fine = (
-            values[:, rows],
-            by_rule(plan.model, rule_of(plan, finer, grid, age_rule), points[rows], backend=backend),
-        )
-        values[:, rows], fineness[rows] = fine, finer
-        rows = rows[too_coarse(plan, coarse, fine)]
-    return values, fineness
+        rows, values = rows[wrong], fine[:, wrong]
+        results[:, rows] = latest = evaluate(fineness, rows)
+    return results
 
 
 def on_grid(
     plan: Plan, points: np.ndarray, grid: AgeGrid | None = None, age_rule: str | None = None
 ) -> np.ndarray:
     """The curves (intervals, schedules), on the data's intervals unless others are given."""
-    return refined_values(plan, points, grid, age_rule)[0]
+
+    def evaluate(fineness: int, rows: slice | np.ndarray) -> np.ndarray:
+        return by_rule(plan.model, rule_of(plan, fineness, grid, age_rule), points[rows])
+
+    values = evaluate(0, slice(None))
+    return refined(plan, values, evaluate) if rule_of(plan, 0, grid, age_rule).approximate else values

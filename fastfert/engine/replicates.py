@@ -6,15 +6,20 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from ..models.definition import LinearModel
 from ..schedules import arrays, warning_codes
 from ..schedules.ages import AgeGrid
 from ..schedules.statuses import AT_BOUND, CONVERGED, NOT_CONVERGED, STATUSES
 from .block import Block, Fitted, fit_block, label_columns
 from .draws import draw, generators
 from .measures import MEASURES, measure
-from .observations import observe
+from .observations import Observations, observe
+from .plan import Plan
 from .predictions import on_grid
 from .search import solve
+from .starts import better_starts
+
+STRAYED = 0.02  # of a replicate's sum of squares
 
 
 class Request(NamedTuple):
@@ -85,12 +90,8 @@ def refit(block: Block, parent: Fitted, rows: np.ndarray, rates: np.ndarray) -> 
     data, screening = observe(plan, rates, exposure, weights, signed=True)
     status, points = screening.status, np.full((len(rates), len(plan.lower)), np.nan)
     usable = np.flatnonzero(status == CONVERGED)
-    warm = solve(
-        replace(plan, search="none"),
-        data.take(usable),
-        parent.points[owners[usable]],
-        backend,
-    )
+    some = data.take(usable)
+    warm = solve(replace(plan, search="none"), some, _starts(plan, some, parent, owners[usable]), backend)
     points[usable], status[usable] = warm.points, warm.status
     if len(stuck := np.flatnonzero(status == NOT_CONVERGED)):
         again = solve(replace(plan, search="fast"), data.take(stuck), points[stuck], backend)
@@ -101,6 +102,19 @@ def refit(block: Block, parent: Fitted, rows: np.ndarray, rates: np.ndarray) -> 
         plan, points[solved], None, (screening.age_from[solved], screening.age_to[solved]), backend
     ).values
     return points, status, np.vstack([plan.reported(points), measures])
+
+
+def _starts(plan: Plan, data: Observations, parent: Fitted, owners: np.ndarray) -> np.ndarray:
+    """The parent's fit. A replicate that has strayed far from it may have its best fit in another valley, and
+    starts from the library if that has a closer curve."""
+    starts = parent.points[owners]
+    if isinstance(plan.model, LinearModel):
+        return starts
+    curves = on_grid(plan, parent.points).T[owners]
+    misfit, size = (np.nansum(values**2, axis=1) for values in (data.target - curves, data.target))
+    far = np.flatnonzero(misfit > STRAYED * size)
+    starts[far] = better_starts(plan, data.take(far), starts[far], curves[far])
+    return starts
 
 
 def summarise(samples: np.ndarray, level: float) -> np.ndarray:

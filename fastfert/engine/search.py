@@ -12,13 +12,12 @@ from ..solver import levenberg_marquardt as lm
 from ..solver.batch import Descents
 from .descent import LEADER_ITERATIONS, Task, box, distances, keep_better, race, refine
 from .edges import keep_off_ages
-from .library import learnt_points
 from .observations import Observations
 from .plan import Plan
 from .predictions import rule_of
 from .regression import regress
 from .solutions import Solution, canonical, on_bounds
-from .starts import Wave, automatic_starts, nearby_starts
+from .starts import Wave, automatic_starts, learnt_waves, nearby_starts
 
 FINISHING_ITERATIONS = (120, 200, 400, 2000)  # for the winner
 EXACT = 1e-12  # of the cost of no curve at all: the rates are matched to a millionth
@@ -53,7 +52,7 @@ def _first_wave(task: Task, given: np.ndarray | None) -> Descents:
     plan, first = task.plan, task.plan.model.hints.starts[0]
     if given is None:
         count = {"none": 1, "fast": max(first // 4, 1)}.get(plan.search, first)
-        waves = _learnt_waves(plan, "smooth") if plan.search in ("normal", "thorough") else []
+        waves = learnt_waves(plan, "smooth") if plan.search in ("normal", "thorough") else []
         waves += [Wave(count)] if not waves or plan.search == "thorough" else []
         return race(task, automatic_starts(plan, task.data, waves))
     if np.isnan(given).any():
@@ -64,7 +63,7 @@ def _first_wave(task: Task, given: np.ndarray | None) -> Descents:
             best,
             np.arange(len(best)),
             race(
-                task, automatic_starts(plan, task.data, _learnt_waves(plan, "smooth") or [Wave(first)]), best
+                task, automatic_starts(plan, task.data, learnt_waves(plan, "smooth") or [Wave(first)]), best
             ),
         )
     return best
@@ -79,11 +78,6 @@ def _finish(task: Task, best: Descents) -> None:
         refine(task, laggards, rows, limit)
         laggards.status[laggards.cost <= EXACT * _size(task.plan, task.data.take(rows))] = lm.CONVERGED
         best[rows] = laggards
-
-
-def _learnt_waves(plan: Plan, kind: str) -> list[Wave]:
-    points = learnt_points(plan.model, kind) if (plan.lower, plan.upper) == plan.model.bounds else None
-    return [] if points is None else [Wave(len(points), learnt=kind)]
 
 
 def _widen(task: Task, best: Descents) -> None:
@@ -111,7 +105,7 @@ def _widen(task: Task, best: Descents) -> None:
         )
 
     niches = [Wave(niche.starts * effort, i) for i, niche in enumerate(hints.niches)]
-    smooth, noisy = (_learnt_waves(plan, kind) for kind in ("smooth", "noisy"))
+    smooth, noisy = (learnt_waves(plan, kind) for kind in ("smooth", "noisy"))
     trusted = bool(smooth) and plan.search == "normal"  # to have found all that a smooth schedule offers
     if hints.rivals:
         _challenge(task, best, hints.rivals)

@@ -1,13 +1,18 @@
 """Which warnings each schedule and its fit deserve."""
 
+import functools
+
 import numpy as np
 
-from ..models.definition import LinearModel
+from ..backends import Backend, ops
+from ..backends.ops import Array
+from ..models.definition import LinearModel, Model
 from ..schedules import warning_codes as codes
 from .descent import box
+from .evaluation import at_ages
 from .observations import Observations
 from .plan import Plan
-from .predictions import at_ages, on_grid
+from .predictions import on_grid
 
 HIGHEST_RATE = 0.6
 MOST_MISMATCH = 0.2
@@ -32,7 +37,12 @@ def data_warnings(plan: Plan, data: Observations, unexposed_births: np.ndarray |
 
 
 def fit_warnings(
-    plan: Plan, data: Observations, points: np.ndarray, columns: dict[str, np.ndarray], fineness: np.ndarray
+    plan: Plan,
+    data: Observations,
+    points: np.ndarray,
+    columns: dict[str, np.ndarray],
+    fineness: np.ndarray,
+    backend: Backend,
 ) -> np.ndarray:
     found = codes.HIGH_PEAK * (columns["peak_rate"] > HIGHEST_RATE)
     if not plan.running_sum:
@@ -40,7 +50,7 @@ def fit_warnings(
         found |= codes.TOTAL_MISMATCH * (mismatch > MOST_MISMATCH * columns["tfr_observed"])
     if not isinstance(plan.model, LinearModel):
         rows = np.flatnonzero(fineness >= _fineness_of_a_cliff(plan))
-        steepest = _steepest_step(plan, points[rows], data.target[rows])
+        steepest = _steepest_steps(plan, points[rows], data.target[rows], backend)
         found[rows] |= codes.CLIFF * (steepest > CLIFF_RISE * columns["peak_rate"][rows])
         found |= codes.WEAK_PARAMETERS * (_weak(plan, data, columns) & ~np.isnan(points[:, 0]))
     return found
@@ -66,14 +76,20 @@ def _fineness_of_a_cliff(plan: Plan) -> int:
     return 0 if widest > 5 or not plan.model.smooth else 1 if widest > 1 else 2
 
 
-def _steepest_step(plan: Plan, points: np.ndarray, target: np.ndarray) -> np.ndarray:
+def _steepest_steps(plan: Plan, points: np.ndarray, target: np.ndarray, backend: Backend) -> np.ndarray:
     if not len(points):
         return np.empty(0)
-    starts, widths = np.array(plan.grid.starts)[:, None], np.array(plan.grid.widths)[:, None]
-    ages = starts + widths * np.linspace(0, 1, CLIFF_STEPS + 1)
-    curves = at_ages(plan.model, points, ages.ravel()).reshape(*ages.shape, -1)
-    steps = np.abs(np.diff(curves, axis=1)).max(axis=1)
-    return np.where(np.isnan(target.T), 0, steps).max(axis=0)
+    shares = np.linspace(0, 1, CLIFF_STEPS + 1)[:, None]
+    ages = (np.array(plan.grid.starts) + shares * np.array(plan.grid.widths)).ravel()
+    return backend.run(_steepest_step, (plan.model,), ages, [points, target], rows=len(ages))[0]
+
+
+def _steepest_step(model: Model, ages: Array, points: Array, target: Array) -> list[Array]:
+    """Within the intervals that have data."""
+    (values,) = ops.stage(at_ages)(model, ages[:, None], list(points), False)
+    curves = values.reshape(CLIFF_STEPS + 1, *target.shape)
+    steepest = functools.reduce(ops.maximum, (abs(curves[i + 1] - curves[i]) for i in range(CLIFF_STEPS)))
+    return ops.fold_rows(lambda step: [step], [ops.where(ops.isnan(target), 0.0, steepest)], ops.maximum)
 
 
 def _weak(plan: Plan, data: Observations, columns: dict[str, np.ndarray]) -> np.ndarray:

@@ -17,6 +17,7 @@ FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-2, 1e-13, 1e9
 FIRST_GROWTH = 3.0
 CREEPING = 5e-3  # a step that gains less than this share of the cost sets the reach of the next
 MOST_REACH = 3.0
+LONG_DESCENT = 25  # iterations
 
 
 class Box(NamedTuple):
@@ -95,24 +96,27 @@ def _judge(state: State, found: Quadratic, live: Array) -> Position:
 
     # Nielsen's rule: relax the damping as far as the promise was kept.
     gain = old.local.cost - found.cost
-    kept = 2 * gain / state.promised - 1
+    share = gain / state.promised
+    kept = 2 * share - 1
     relaxed = ops.maximum(old.damping * ops.clip(1 - kept * kept * kept, 0.1, 2.0), LEAST_DAMPING)
     damping = ops.where(judged, ops.where(accepted, relaxed, old.damping * old.growth), old.damping)
     growth = ops.where(judged, ops.where(accepted, FIRST_GROWTH, 2 * old.growth), old.growth)
-    creeping = accepted & (gain < CREEPING * old.local.cost)
-    reach = ops.where(judged, ops.where(creeping, _next_reach(old.reach, kept), 1.0), old.reach)
+    reach = ops.where(judged, _next_reach(old, gain, share), old.reach)
     point, local = map_leaves(partial(ops.where, accepted), (state.trial, found), (old.point, old.local))
     status = ops.where(live, _UNDECIDED, old.status)
     return Position(point, local, damping, growth, reach, old.iterations + judged, status)
 
 
-def _next_reach(reach: Array, kept: Array) -> Array:
-    """The reach that would have suited the last step, as in Barzilai and Borwein's method.
+def _next_reach(old: Position, gain: Array, share: Array) -> Array:
+    """The reach that would have suited a step that brought this `share` of its promise.
 
-    Where residuals stay large, Gauss–Newton misjudges the curvature and falls short, or overshoots, by
-    the same factor step after step.
+    Where residuals stay large, Gauss–Newton misjudges the curvature, and falls short or overshoots by the
+    same factor step after step. Every other step makes up for that, as in Barzilai and Borwein's method.
+    A long descent is in a narrow valley instead, which only plain steps keep to.
     """
-    return 1 / ops.clip((1.5 - 0.5 * kept) / reach, 1 / MOST_REACH, MOST_REACH)
+    creeping = (gain > 0) & (gain < CREEPING * old.local.cost)
+    due = (old.reach == 1) & (old.iterations < LONG_DESCENT)
+    return ops.where(creeping & due, 1 / ops.clip(2 - share, 1 / MOST_REACH, MOST_REACH), 1.0)
 
 
 @ops.stage

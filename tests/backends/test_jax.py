@@ -86,7 +86,8 @@ def test_the_solver_lowers_for_cuda_without_host_calls(published, model, loss):
     plan = make_plan(model, published.grid, loss=loss)
     width, _ = devices.tiling("gpu", 21)
     function = runner.tiled(functools.partial(batch.iterate, Objective(plan.model, loss)), width)
-    lanes = [np.zeros((width, len(plan.lower) + 5)), np.zeros((width, 7)), None, np.ones((width, 7))]
+    descents = batch.Descents.begin(np.zeros((width, len(plan.lower))))
+    lanes = [descents.table, np.zeros((width, 7)), None, np.ones((width, 7))]
     with devices.own_settings():
         shared = (rule_of(plan), box(plan), np.zeros(2))
         text = jax.export.export(jax.jit(function), platforms=["cuda"])(

@@ -85,3 +85,33 @@ def test_nearly_symmetric_schedules_get_the_better_side_of_zero_skew():
     assert (np.abs(sides[0] / sides[1] - 1) > 0.01).sum() > 5
     fit = fastfert.fit(fastfert.Schedules.from_arrays(rates, x - 2.5), age_rule="midpoint")
     assert (fit["sse"] <= np.minimum(*sides) * (1 + 1e-6)).all()
+
+
+class LargeResidual(NamedTuple):
+    """Residuals (x + 1, bend·x² + x − 1).
+
+    At the minimum, x = 0, each step of Gauss–Newton leaves the share `bend` of the error.
+    """
+
+    def box_at(self, constants, box, point):
+        return box
+
+    def prepare(self, constants, bends):
+        def linearise(point):
+            (x,), (bend,) = point, bends
+            slopes, residuals = [0 * x + 1, 2 * bend * x + 1], [x + 1, bend * x * x + x - 1]
+            return lm.normal_equations([ops.stack(slopes)], ops.stack(residuals))
+
+        return linearise, 1e-26
+
+
+def test_large_residuals_take_under_half_the_steps_of_gauss_newton():
+    bends, start = np.array([[-0.8], [-0.6], [0.6], [0.7]]), 0.05
+    box = lm.Box(np.array([-9.0]), np.array([9.0]), np.ones(1), np.full(1, np.inf))
+    descents = batch.Descents.begin(np.full((4, 1), start))
+    problems = batch.Problems(LargeResidual(), None, [bends], box, 2, backends_for("numpy")[0])
+    batch.advance(problems, descents, None, 200)
+    assert (descents.status == lm.CONVERGED).all()
+    np.testing.assert_allclose(descents.points, 0, atol=5e-5)
+    plain_steps = np.log(5e-5 / start) / np.log(np.abs(bends[:, 0]))
+    assert (descents.iterations < plain_steps / 2).all()
