@@ -110,7 +110,8 @@ class Job:
             if self.backend == "numpy" and options.threads is None:
                 workers = 1  # threads would only queue for the interpreter
         blocks = workers * math.ceil(count / (workers * max(size, 1)))
-        size = options.chunk_size or max(math.ceil(count / max(blocks, 1)), min(size, SMALLEST_SHARE), 1)
+        least = min(size // 4, SMALLEST_SHARE)  # a small `size` means that each schedule is much work
+        size = options.chunk_size or max(math.ceil(count / max(blocks, 1)), least, 1)
         slices = [slice(first, min(first + size, count)) for first in range(0, max(count, 1), size)]
 
         def item(number: int, rows: slice) -> Any:

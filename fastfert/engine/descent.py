@@ -70,7 +70,7 @@ def race(task: Task, starts: np.ndarray, best: Descents | None = None) -> Descen
             continue
         task.advance(descents, np.arange(count).repeat(each), rung.iterations)
         kept = min(max(round(each * rung.share), FINALISTS), each) if rung.share else 1
-        descents, each = _leaders(descents, each, kept), kept
+        descents, each = leaders(descents, each, kept), kept
         _abandon(task.plan, descents, each, rung.lead, best)
     refine(task, descents, None, LEADER_ITERATIONS)
     return descents
@@ -92,7 +92,7 @@ def distances(plan: Plan, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.einsum("...j,j->...", np.abs(first - second), 1 / box(plan).stride)
 
 
-def _leaders(descents: Descents, each: int, kept: int) -> Descents:
+def leaders(descents: Descents, each: int, kept: int) -> Descents:
     merits = merit(descents).reshape(-1, each)
     order = (
         merits.argmin(axis=1)[:, None] if kept == 1 else np.argsort(merits, axis=1, kind="stable")[:, :kept]

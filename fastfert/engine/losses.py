@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from ..backends import ops
 from ..backends.ops import Array
 from ..models.definition import Model
@@ -11,6 +13,7 @@ from ..solver.levenberg_marquardt import Box, Quadratic, normal_equations
 from .age_rules import Rule
 from .edges import box_near_edges
 from .evaluation import over_intervals
+from .observations import Observations
 
 LEAST_RATE = 1e-100  # keeps the deviance finite, and steep, where a curve vanishes
 
@@ -34,6 +37,18 @@ def unit_deviance(observed: Array, fitted: Array) -> Array:
     """The Poisson deviance per woman-year."""
     ratio = ops.where(observed > 0, observed * (1 / fitted), 1.0)
     return 2 * (observed * ops.log(ratio) - (observed - fitted))
+
+
+def cost_scale(loss: str, data: Observations) -> np.ndarray:
+    """The scale of each schedule's cost: its weighted squares, or its births."""
+    weighted = data.target
+    for factor in (data.weights, data.exposure):
+        weighted = weighted if factor is None else weighted * factor
+    other = np.ones_like(weighted) if loss == "poisson" else data.target
+    size = np.einsum("ij,ij->i", weighted, other)
+    gaps = np.flatnonzero(np.isnan(size))
+    size[gaps] = np.nansum(weighted[gaps] * other[gaps], axis=1)
+    return size
 
 
 class Objective(NamedTuple):

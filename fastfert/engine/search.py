@@ -12,6 +12,8 @@ from ..solver import levenberg_marquardt as lm
 from ..solver.batch import Descents
 from .descent import LEADER_ITERATIONS, Task, box, distances, keep_better, race, refine
 from .edges import keep_off_ages
+from .finishing import finish
+from .losses import cost_scale
 from .observations import Observations
 from .plan import Plan
 from .predictions import rule_of
@@ -19,8 +21,6 @@ from .regression import regress
 from .solutions import Solution, canonical, on_bounds
 from .starts import Wave, automatic_starts, learnt_waves, nearby_starts
 
-FINISHING_ITERATIONS = (120, 200, 400, 2000)  # for the winner
-EXACT = 1e-12  # of the cost of no curve at all: the rates are matched to a millionth
 ROUGH_STARTS = 64
 LANES_AT_ONCE = 131_072
 DOUBTFUL_NOISE, ROUGH_NOISE = 3e-3, 1e-2
@@ -38,7 +38,7 @@ def solve(plan: Plan, data: Observations, given: np.ndarray | None, backend: Bac
     best = _first_wave(task, given)
     if plan.search in ("normal", "thorough"):
         _widen(task, best)
-    _finish(task, best)
+    finish(task, best)
 
     points = canonical(plan, np.ascontiguousarray(best.points))
     at_limit = keep_off_ages(plan.model, rule_of(plan), points, box(plan))
@@ -67,17 +67,6 @@ def _first_wave(task: Task, given: np.ndarray | None) -> Descents:
             ),
         )
     return best
-
-
-def _finish(task: Task, best: Descents) -> None:
-    """A few births can be matched ever more exactly by an ever steeper curve, so an exact fit ends the
-    descent."""
-    for limit in FINISHING_ITERATIONS:
-        rows = np.flatnonzero(best.status == lm.RUNNING)
-        laggards = best[rows]
-        refine(task, laggards, rows, limit)
-        laggards.status[laggards.cost <= EXACT * _size(task.plan, task.data.take(rows))] = lm.CONVERGED
-        best[rows] = laggards
 
 
 def _widen(task: Task, best: Descents) -> None:
@@ -162,18 +151,6 @@ def _challenge(task: Task, best: Descents, rivals: Rivals) -> None:
     keep_better(best, rows[order], found[order])
 
 
-def _size(plan: Plan, data: Observations) -> np.ndarray:
-    """The scale of each schedule's cost: its weighted squares, or its births."""
-    weighted = data.target
-    for factor in (data.weights, data.exposure):
-        weighted = weighted if factor is None else weighted * factor
-    other = np.ones_like(weighted) if plan.loss == "poisson" else data.target
-    size = np.einsum("ij,ij->i", weighted, other)
-    gaps = np.flatnonzero(np.isnan(size))
-    size[gaps] = np.nansum(weighted[gaps] * other[gaps], axis=1)
-    return size
-
-
 def _noise(plan: Plan, data: Observations, cost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The error per spare point beside the schedule itself, and those points.
 
@@ -181,4 +158,4 @@ def _noise(plan: Plan, data: Observations, cost: np.ndarray) -> tuple[np.ndarray
     """
     # An age without births is matched by any curve that has ended, so it is no check on the fit.
     spare = np.einsum("ij->i", data.target > 0, dtype=np.int16) - plan.free.sum()
-    return cost / (_size(plan, data) * np.maximum(spare, 1e-9)), spare
+    return cost / (cost_scale(plan.loss, data) * np.maximum(spare, 1e-9)), spare
