@@ -49,7 +49,7 @@ def _mixture_integral(x: Array, *parameters: Array) -> Terms:
     _width("right"),
     source=SOURCE,
     integral=_hump_integral,
-    hints=SearchHints(starts=(2, 16)),
+    hints=SearchHints(starts=(1, 16)),
 )
 def peristera_kostaki(x: Array, height: Array, mode: Array, left: Array, right: Array) -> Array:
     """height · exp(−((x − mode)/w)²), w = left up to the mode and right after it"""
