@@ -102,7 +102,7 @@ def _widen(task: Task, best: Descents) -> None:
         send(on_bounds(plan, best.points) & ~doubtful, [Wave(2 * first)])
     # Among many ages, a little noise is enough for a narrow hump or an edge to find a place of its own.
     jagged = (spare > MANY_AGES) & (noise > JAGGED_NOISE) & bool(niches)
-    send(~doubtful & (jagged | (not trusted)), niches)
+    send(~doubtful & (jagged | hints.wary | (not trusted)), niches)
     send(doubtful & ~rough, [*noisy, Wave(wide), *niches])
     rule = rule_of(plan)
     pitted = hints.kinked and rule.differences is None and not rule.approximate  # means smooth the pits away

@@ -24,3 +24,4 @@ class SearchHints(NamedTuple):
     niches: tuple[Niche, ...] = ()
     rivals: Rivals | None = None
     kinked: bool = False  # the cost has small pits as an end of the support passes each age, so all fits hop
+    wary: bool = False  # the niches hold optima of smooth schedules too, so all fits try them

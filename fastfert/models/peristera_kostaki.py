@@ -67,7 +67,13 @@ def peristera_kostaki(x: Array, height: Array, mode: Array, left: Array, right: 
     humps=(("mode1", "height1", "width1"), ("mode2", "height2", "width2")),
     integral=_mixture_integral,
     hints=SearchHints(
-        starts=(16, 32), niches=(Niche(32, mode2=(16, 44), **SPIKE, mode1=(23, 34), width1=(5, 11)),)
+        starts=(16, 32),
+        niches=(
+            Niche(32, mode2=(16, 44), **SPIKE, mode1=(23, 34), width1=(5, 11)),
+            # A narrow hump on top of a broad one.
+            Niche(8, width2=(1.5, 6), mode2=(22, 36), mode1=(22, 36), width1=(6, 10)),
+        ),
+        wary=True,
     ),
 )
 def peristera_kostaki_mixture(
@@ -91,7 +97,7 @@ def peristera_kostaki_mixture(
     hints=SearchHints(
         starts=(32, 32),
         niches=(
-            Niche(16, mode2=(26, 42), **SPIKE, mode1=(21, 33), left1=(4, 9), right1=(5, 12)),
+            Niche(32, mode2=(22, 42), **SPIKE, mode1=(21, 33), left1=(4, 9), right1=(5, 12)),
             Niche(
                 16,
                 mode1=(16, 32),
@@ -101,7 +107,11 @@ def peristera_kostaki_mixture(
                 mode2=(25, 34),
                 width2=(5, 11),
             ),
+            # A one-sided hump that thickens either flank of the other.
+            Niche(16, left1=(0.5, 4), mode1=(20, 35), right1=(5, 10), mode2=(22, 36), width2=(5, 8)),
+            Niche(16, right1=(0.5, 4), mode1=(24, 36), left1=(5, 10), mode2=(24, 37), width2=(4, 7)),
         ),
+        wary=True,
     ),
 )
 def peristera_kostaki_adjusted(
