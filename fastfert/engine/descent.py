@@ -24,6 +24,7 @@ class Rung(NamedTuple):
 
 
 RUNGS = (Rung(2, 1 / 3, 30), Rung(5, 1 / 3, 4), Rung(12, 1 / 3, 1.6), Rung(30, 0, 1.03))
+PATIENT_RUNGS = (Rung(5, 1 / 3, 300), Rung(12, 1 / 3, 30), Rung(20, 1 / 3, 4), Rung(30, 0, 1.03))
 THOROUGH_RUNGS = (Rung(20, 1 / 3, 1e6), Rung(150, 0, 1.03))
 FINALISTS = 3
 SAME_PLACE = 0.15  # in strides: a start so near a better one is heading for the same optimum
@@ -65,7 +66,7 @@ def race(task: Task, starts: np.ndarray, best: Descents | None = None) -> Descen
     each = len(starts) // max(count, 1)
     if each <= 1 and best is None:
         task.advance(descents, None, LEADER_ITERATIONS)
-    for rung in (THOROUGH_RUNGS if task.plan.search == "thorough" else RUNGS) if each > 1 or best else ():
+    for rung in _rungs(task.plan) if each > 1 or best else ():
         if each <= FINALISTS and rung.iterations < RUNGS[1].iterations:
             continue
         task.advance(descents, np.arange(count).repeat(each), rung.iterations)
@@ -74,6 +75,12 @@ def race(task: Task, starts: np.ndarray, best: Descents | None = None) -> Descen
         _abandon(task.plan, descents, each, rung.lead, best)
     refine(task, descents, None, LEADER_ITERATIONS)
     return descents
+
+
+def _rungs(plan: Plan) -> tuple[Rung, ...]:
+    if plan.search == "thorough":
+        return THOROUGH_RUNGS
+    return PATIENT_RUNGS if plan.model.hints.patient else RUNGS
 
 
 def _abandon(plan: Plan, descents: Descents, each: int, lead: float, best: Descents | None) -> None:

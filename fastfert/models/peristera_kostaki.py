@@ -112,6 +112,7 @@ def peristera_kostaki_mixture(
             Niche(16, right1=(0.5, 4), mode1=(24, 36), left1=(5, 10), mode2=(24, 37), width2=(4, 7)),
         ),
         wary=True,
+        patient=True,
     ),
 )
 def peristera_kostaki_adjusted(
