@@ -1,0 +1,60 @@
+"""Simulated schedules whose best fit is hard to reach."""
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+
+import fastfert
+from benchmarks.formulas import group_means
+from benchmarks.scipy_loops import bounded
+from fastfert import Schedules
+
+AGES, WIDTHS = np.arange(10, 55, 5), np.full(9, 5)
+
+
+@pytest.mark.parametrize(
+    ("model", "low", "high"),
+    [
+        ("peristera_kostaki_mixture", [0.02, 31, 7, 0.06, 32.5, 4], [0.04, 32, 9, 0.08, 34, 5.5]),
+        (
+            "peristera_kostaki_adjusted",
+            [0.02, 30, 2, 6, 0.05, 31, 6],
+            [0.04, 31, 3, 8, 0.08, 32, 7],
+        ),
+    ],
+    ids=["nested_humps", "one_sided_hump"],
+)
+def test_exact_schedules_are_matched(model, low, high):
+    truths = np.random.default_rng(0).uniform(low, high, (20, len(low)))
+    rates = np.array([group_means(model, AGES, WIDTHS, truth) for truth in truths])
+    fit = fastfert.fit(Schedules.from_arrays(rates, AGES), model)
+    found = np.array([group_means(model, AGES, WIDTHS, point) for point in fit.parameters])
+    assert (np.abs(found - rates).max(axis=1) < 3e-4 * rates.max(axis=1)).all()
+
+
+def test_a_fit_in_a_narrow_valley_comes_to_an_end():
+    ages, rates = AGES[1:-1], np.array([0.216, 0, 0.067, 0, 0, 0, 0])
+    fit = fastfert.fit(Schedules.from_arrays(rates, ages), "skew_logistic")
+    found = group_means("skew_logistic", ages, WIDTHS[1:-1], fit.parameters[0])
+    assert fit["status"][0] in ("converged", "at_bound")
+    assert ((found - rates) ** 2).sum() <= 1.001 * rates[2] ** 2  # as if the first group alone were matched
+
+
+def test_replicates_of_a_tiny_district_fit_as_well_as_scipy_from_both_sides(monkeypatch, tmp_path):
+    ages, widths, births = AGES[1:-1], WIDTHS[1:-1], np.array([2, 7, 4, 5, 4, 0, 0])
+    drawn = np.random.default_rng(1).poisson(births + 0.2, (39, 7)) / 30
+    monkeypatch.setattr("fastfert.engine.replicates.draw", lambda *_: drawn)
+    district = Schedules.from_counts([births], np.full(7, 30), ages)
+    fastfert.bootstrap(district, "skew_logistic", replicates=39, replicates_to=tmp_path / "all.parquet")
+    ours = pq.read_table(tmp_path / "all.parquet").to_pandas()[["level", "location", "scale", "skew"]]
+
+    def curve(*point):
+        return group_means("skew_logistic", ages, widths, point, steps=50)
+
+    def sse(points):
+        return ((np.array([curve(*point) for point in points]) - drawn) ** 2).sum(axis=1)
+
+    bounds = fastfert.catalogue()["skew_logistic"].bounds
+    starts = (np.tile(start, (39, 1)) for start in ([4, 20, 6, 2], [4, 38, 6, -2]))
+    best = np.min([sse(bounded(curve, drawn, start, bounds)) for start in starts], axis=0)
+    assert (sse(ours.to_numpy()) < 1.01 * best).mean() >= 0.9
