@@ -27,6 +27,7 @@ RUNGS = (Rung(2, 1 / 3, 30), Rung(5, 1 / 3, 4), Rung(12, 1 / 3, 1.6), Rung(30, 0
 PATIENT_RUNGS = (Rung(5, 1 / 3, 300), Rung(12, 1 / 3, 30), Rung(20, 1 / 3, 4), Rung(30, 0, 1.03))
 THOROUGH_RUNGS = (Rung(20, 1 / 3, 1e6), Rung(150, 0, 1.03))
 FINALISTS = 3
+TIE = 1e-8  # costs that differ by a smaller share count as equal
 SAME_PLACE = 0.15  # in strides: a start so near a better one is heading for the same optimum
 LEADER_ITERATIONS = 30  # the few that need more get them together, at the end of the search
 REFINING_ITERATIONS = 30  # more, for each finer rule
@@ -101,6 +102,8 @@ def distances(plan: Plan, first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def leaders(descents: Descents, each: int, kept: int) -> Descents:
     merits = merit(descents).reshape(-1, each)
+    # Ties go to the earlier start. Left to rounding, back ends would pick different points of a flat ridge.
+    merits = np.maximum(merits, merits.min(axis=1, keepdims=True) * (1 + TIE))
     order = (
         merits.argmin(axis=1)[:, None] if kept == 1 else np.argsort(merits, axis=1, kind="stable")[:, :kept]
     )
@@ -157,5 +160,5 @@ def merit(descents: Descents) -> np.ndarray:
 
 
 def keep_better(best: Descents, rows: np.ndarray, found: Descents) -> None:
-    better = np.flatnonzero(merit(found) < merit(best[rows]) * (1 - 1e-8))
+    better = np.flatnonzero(merit(found) < merit(best[rows]) * (1 - TIE))
     best[rows[better]] = found[better]

@@ -8,6 +8,8 @@ import fastfert
 from benchmarks.formulas import group_means
 from benchmarks.scipy_loops import bounded
 from fastfert import Schedules
+from fastfert.engine.descent import leaders
+from fastfert.solver.batch import Descents
 
 AGES, WIDTHS = np.arange(10, 55, 5), np.full(9, 5)
 
@@ -58,3 +60,11 @@ def test_replicates_of_a_tiny_district_fit_as_well_as_scipy_from_both_sides(monk
     starts = (np.tile(start, (39, 1)) for start in ([4, 20, 6, 2], [4, 38, 6, -2]))
     best = np.min([sse(bounded(curve, drawn, start, bounds)) for start in starts], axis=0)
     assert (sse(ours.to_numpy()) < 1.01 * best).mean() >= 0.9
+
+
+@pytest.mark.parametrize("kept", [1, 2])
+@pytest.mark.parametrize(("saving", "winner"), [(1e-12, 1), (1e-5, 2)])
+def test_a_later_start_must_win_by_more_than_rounding(kept, saving, winner):
+    descents = Descents.begin(np.arange(3.0)[:, None])
+    descents.cost[:] = [2, 1, 1 - saving]
+    assert leaders(descents, 3, kept).points[0, 0] == winner
