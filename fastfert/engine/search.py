@@ -10,7 +10,7 @@ from ..models.hints import Rivals
 from ..schedules.statuses import AT_BOUND, CONVERGED, NOT_CONVERGED
 from ..solver import levenberg_marquardt as lm
 from ..solver.batch import Descents
-from .descent import LEADER_ITERATIONS, Task, box, distances, keep_better, race, refine
+from .descent import LEADER_ITERATIONS, TIE, Task, box, distances, keep_better, race, refine
 from .edges import keep_off_ages
 from .finishing import finish
 from .losses import cost_scale
@@ -144,7 +144,7 @@ def _challenge(task: Task, best: Descents, rivals: Rivals) -> None:
     for iterations, lead in RIVAL_HURDLES:
         task.advance(found, rows, iterations)
         held = best[rows]
-        kept = np.flatnonzero(found.cost < np.where(distance(held) < homeward, 1 - 1e-8, lead) * held.cost)
+        kept = np.flatnonzero(found.cost < np.where(distance(held) < homeward, 1 - TIE, lead) * held.cost)
         found, rows, homeward = found[kept], rows[kept], homeward[kept]
     refine(task, found, rows, LEADER_ITERATIONS)
     order = np.argsort(-found.cost, kind="stable")  # of two rivals of one row, the better is written last
