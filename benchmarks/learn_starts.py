@@ -11,7 +11,7 @@ import numpy as np
 
 import fastfert
 from fastfert.bundled import bundled
-from fastfert.engine.library import LEARNT_FILE, typical_ranges
+from fastfert.engine.search.library import LEARNT_FILE, typical_ranges
 from fastfert.models.definition import SMALLEST_AMPLITUDE
 
 from .measuring import parser

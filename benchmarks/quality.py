@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import fastfert
-from fastfert.engine.edges import LEAST_DISTANCE
+from fastfert.engine.quadrature.edges import LEAST_DISTANCE
 
 from . import scipy_loops
 from .formulas import on_intervals

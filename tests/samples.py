@@ -40,7 +40,7 @@ def read(content, **options):
 
 def true_means(fit, schedules):
     """Each fit's group means, from its reported parameters and the independent formula."""
-    steps = 20_000  # enough for a curve that starts with a jump
+    steps = 100_000  # enough for a curve that starts with a jump
     return np.array(
         [group_means(fit.model.name, schedules.ages, schedules.widths, p, steps) for p in fit.parameters]
     )

@@ -18,6 +18,7 @@ MAY_IMPORT = {
     "engine": "schedules backends solver models",
     "analyses": "schedules backends models engine reading writing",
     "plots": "schedules models analyses writing",
+    "jax": "schedules backends solver models engine",
     "cli": "schedules models",
 }
 STAGES = ["formats", "tables", "roles", "assembly"]
@@ -63,11 +64,12 @@ def test_a_part_imports_only_from_those_below(part):
     assert used <= {part, *MAY_IMPORT[part].split(), *BASICS}
 
 
-def test_only_its_back_end_knows_jax():
-    assert {module.rpartition(".")[0] for module in importers("/jax") | importers("/jaxlib")} == {
-        "backends.jax"
+def test_only_its_back_end_and_its_interface_know_jax():
+    knowing = {module.rpartition(".")[0] for module in importers("/jax") | importers("/jaxlib")}
+    assert knowing == {"backends.jax", "jax"}
+    outside = {
+        module for module in importers(r"backends\.jax") if not module.startswith(("backends.", "jax."))
     }
-    outside = {module for module in importers(r"backends\.jax") if not module.startswith("backends.")}
     assert outside == {"engine.own_models"}  # which takes in the curves that users write in JAX
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..engine.replicates import Request, bootstrap_block
+from ..engine.resampling.replicates import Request, bootstrap_block
 from ..errors import InputError, notices, whole_number
 from ..models.catalogue import DEFAULT_MODEL, find_model
 from ..models.definition import Model

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..engine.measures import MEASURES
+from ..engine.measures.curve_measures import MEASURES
 from ..errors import InputError, notices, require_choice
 from ..models.catalogue import find_model, is_catalogued
 from ..models.definition import LinearModel, Model

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..engine.assessment import full_matrices
 from ..engine.curves import areas, curve_columns, curve_errors
+from ..engine.measures.assessment import full_matrices
 from ..engine.observations import observe
 from ..engine.plan import Plan
-from ..engine.predictions import on_grid
+from ..engine.quadrature.predictions import on_grid
 from ..errors import InputError, notices
 from ..models.definition import Model
 from ..schedules import arrays
@@ -90,7 +90,7 @@ class Fit(Result):
     def observed(self) -> np.ndarray:
         """The values that were fitted (schedules, ages): the rates, or a cumulative model's running sums."""
         schedules = self._needs_data("Observed values")
-        return observe(self._plan, schedules.rates, None, None)[0].target
+        return observe(self._plan, schedules.rates).target
 
     def area(self, start: float, end: float) -> np.ndarray:
         """The area under each curve between two exact ages."""

@@ -109,6 +109,7 @@ class Job:
             workers = max(workers, len(backends_for(self.backend, options.device)))
             if self.backend == "numpy" and options.threads is None:
                 workers = 1  # threads would only queue for the interpreter
+        size = min(size, backends_for(self.backend, options.device)[0].capacity(len(self.plan.grid)))
         blocks = workers * math.ceil(count / (workers * max(size, 1)))
         least = min(size // 4, SMALLEST_SHARE)  # a small `size` means that each schedule is much work
         size = options.chunk_size or max(math.ceil(count / max(blocks, 1)), least, 1)

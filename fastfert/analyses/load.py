@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..engine.assessment import assess
+from ..backends.numpy.runner import HOST
+from ..engine.measures.assessment import SUMS
 from ..engine.observations import Observations, observe
 from ..engine.plan import Plan, make_plan
-from ..engine.predictions import HOST, at_ages
+from ..engine.quadrature.predictions import at_ages
+from ..engine.resident import Inputs, describe_points
 from ..errors import InputError
 from ..models.definition import Model
 from ..schedules import arrays
@@ -108,9 +110,11 @@ class _Saved:
         job = Job(schedules, plan.given_model, chosen)
         if len(schedules) != len(fit) or job.plan.grid != plan.grid:
             raise self.mismatch()
-        observed, _ = observe(plan, job.schedules.rates, job.schedules.exposure, job.schedules.weights)
+        inputs = Inputs(job.schedules.rates, job.schedules.exposure, job.schedules.weights)
+        observed = observe(plan, *inputs[:3])
         points, table = plan.from_reported(fit.parameters), fit.to_arrow()
-        sums, _, covariance = assess(plan, observed, points, HOST)
+        found = describe_points(HOST, plan, inputs, points)
+        sums, covariance = dict(zip(SUMS, found.sums)), found.covariance
         three_nodes = self.version == 1 and plan.age_rule == "mean" and plan.model.cumulative is None
         again = _format_1_sse(plan, observed, points) if three_nodes else sums["sse"]
         sse = arrays.to_numpy(table["sse"])

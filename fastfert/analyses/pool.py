@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from ..engine.graduation.block import Graduator
+from ..engine.measures.warnings import HIGHEST_RATE, impossible_counts
 from ..engine.plan import check_design_effect
 from ..engine.pooling.learning import Posterior, learn
 from ..engine.pooling.parameters import Request, parameter_block
 from ..engine.pooling.pattern import age_pattern
 from ..engine.pooling.summaries import covers, measure_columns
-from ..engine.suspicions import HIGHEST_RATE, impossible_counts
 from ..errors import InputError, notices, unknown, whole_number
 from ..models.catalogue import find_model
 from ..models.definition import Model

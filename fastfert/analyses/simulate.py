@@ -8,11 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from ..backends import backends_for
-from ..engine.measures import MEASURES, measure
+from ..engine.measures.curve_measures import MEASURES
 from ..engine.plan import Plan, make_plan
-from ..engine.predictions import on_grid
+from ..engine.quadrature.predictions import on_grid
 from ..engine.realistic import realistic_points
-from ..engine.solutions import canonical
+from ..engine.resident import measure_points
+from ..engine.search.solutions import box_of, canonical
 from ..errors import InputError, require_choice, whole_number
 from ..models.catalogue import DEFAULT_MODEL
 from ..models.definition import Model
@@ -110,7 +111,7 @@ def simulate_batches(
         reported = plan.reported(realistic_points(plan, rng, len(rows))).T
         for name, values in given.items():
             reported[:, plan.model.names.index(name)] = values[rows]
-        reported = canonical(plan, reported)
+        reported = np.column_stack(canonical(plan.model, box_of(plan), list(reported.T)))
         points = np.ascontiguousarray(plan.from_reported(reported))
         rates = _expected_rates(plan, points)
         scaled = np.broadcast_to(years, rates.shape)
@@ -120,10 +121,9 @@ def simulate_batches(
         schedules = Schedules.from_counts(
             counts, scaled, grid.starts, grid.widths, keys=arrays.table({"id": rows})
         )
-        spans = np.full(len(rows), grid.starts[0]), np.full(len(rows), grid.ends[-1])
         truths = zip(
             [*plan.model.names, *MEASURES],
-            [*reported.T, *measure(plan, points, None, spans, backends_for(backend)[0]).values],
+            [*reported.T, *measure_points(backends_for(backend)[0], plan, points)],
         )
         table = with_keys(schedules.keys, arrays.table({f"true_{name}": values for name, values in truths}))
         yield Simulation(

@@ -1,44 +1,52 @@
-"""Two ways to run array code over many independent lanes. Nothing here knows of fertility.
+"""Two ways to run array code over many independent rows. Nothing here knows of fertility.
 
-Code is written once, in `ops` and `dual`. A `Backend` runs it on NumPy arrays or compiles it with JAX.
+Code is written once, in `ops`, `dual` and `Tiles`. A `Backend` runs it on NumPy or compiles it with JAX.
 """
 
-from collections.abc import Callable, Hashable, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 if TYPE_CHECKING:
     import numpy as np
 
 BACKENDS = ("auto", "numpy", "jax")
+Tree = TypeVar("Tree")
+Result = TypeVar("Result")
 
 
 class Backend(Protocol):
-    straggler_share: ClassVar[float]  # of a tile's lanes, at which packing them anew beats stepping on
+    @property
+    def compiles(self) -> bool: ...
 
-    def run(
-        self,
-        function: Callable[..., Any],
-        static: tuple[Hashable, ...],
-        shared: Any,
-        lanes: "Sequence[np.ndarray | None]",
-        *,
-        rows: int,
-    ) -> "np.ndarray":
-        """Evaluate `function(*static, shared, *tiles)` for every lane, giving an array (outputs, lanes).
+    def __hash__(self) -> int: ...
 
-        Each of `lanes` is (lanes, k) and reaches the function as a tile (k, width); None stays None.
-        The function returns rows of that width. `rows` is the height of its working arrays.
-        A lane's answer does not depend on its neighbours.
+    def capacity(self, columns: int) -> int:
+        """The most rows, of so many columns, that one call takes."""
+
+    def share(self, constants: Tree) -> Tree:
+        """Arrays that serve all rows, put where calls can read them."""
+
+    def load(self, table: "np.ndarray | None", capacity: int) -> Any:
+        """A table (rows, columns), put where calls can read it. It may gain unused rows, up to `capacity`."""
+
+    def call(
+        self, program: Callable[..., Result], static: Hashable, constants: Any, count: int, *tables: Any
+    ) -> Result:
+        """`program(tiles, static, constants, count, *tables)`, for the first `count` rows of loaded tables.
+
+        Its results may go into another call, or to `numpy.asarray`.
         """
+
+    def run_job(self, job: "Callable[[Backend], Result]") -> Result:
+        """`job(backend)`, which is tried again with a smaller capacity if the device's memory runs out."""
 
 
 def backends_for(name: str, device: str | None = None) -> list[Backend]:
     """The back end `name`, once for each device that is to share the work."""
     if name == "numpy":
-        from .numpy.runner import NumpyBackend
+        from .numpy.runner import HOST
 
-        return [NumpyBackend()]
-    from .jax.devices import find_devices
-    from .jax.runner import JaxBackend
+        return [HOST]
+    from .jax.runner import backends_on
 
-    return [JaxBackend(found) for found in find_devices(device)]
+    return list(backends_on(device))

@@ -39,6 +39,37 @@ isnan, isfinite, zeros_like, broadcast_to = map(_routed, ("isnan", "isfinite", "
 lookup = _routed("lookup")  # (table, position): the entry at floor(position), or the nearest end
 combine_rows = _routed("combine_rows")  # (matrix, array): their product, the matrix shared by all lanes
 count = _routed("count")  # (flags): how many are set
+running_count = _routed("running_count")  # (flags): how many are set up to each
+as_integers = _routed("as_integers")  # (floats): their bits, which order as non-negative floats do
+take = _routed("take")  # (table, places): those rows as a tile (columns, lanes); of a vector, its entries
+take_columns = _routed("take_columns")  # (table, places): `take` as a list, for columns that are read once
+divide = _routed("divide")  # (non-negative integers, divisor): quotients and remainders
+# (entries, first, length, limits): in each lane, how many of entries[first : first + length] are below the limit
+count_below = _routed("count_below")
+argmin_rows = _routed("argmin_rows")  # (float32 matrix): where each row's least non-negative entry stands
+
+
+def by_precision(array: Array, double: float, single: float) -> float:
+    """A constant that suits the precision of `array`."""
+    return single if array.dtype == np.float32 else double
+
+
+def put(
+    table: Array, places: Array, tile: Array | Sequence[Array], only: Array | None = None, column: int = 0
+) -> Array:
+    """The table with those rows set from a tile, from `column` on, in the lanes that `only` marks.
+
+    The old table is spent.
+    """
+    return _library([table, places]).put(table, places, tile, only, column)
+
+
+def group_products(tiles: Sequence[Array], tables: Sequence[Array], groups: Array) -> list[Array]:
+    """For each pair of a tile (k, lanes) and a table (groups, k, m), every lane times its group's matrix.
+
+    The products are (lanes, m), in single precision.
+    """
+    return _library([groups]).group_products(tiles, tables, groups)
 
 
 def stage(function: Callable[Arguments, Tree]) -> Callable[Arguments, Tree]:
@@ -74,14 +105,22 @@ def weigh_rows(weights: Array, arrays: Sequence[Array]) -> list[Array]:
 
 
 def fold_sets(
-    function: Callable[..., Tree], merge: Callable[[Tree, Tree], Tree], tables: Sequence[Array], used: Array
+    function: Callable[..., Tree],
+    merge: Callable[[Tree, Tree], Tree],
+    tables: Sequence[Array],
+    first: Array,
+    last: Array,
 ) -> Tree:
-    """`function` on the rows of the first `used` sets of `tables`, which are (sets, rows, ...).
+    """`function` on the rows of sets `first` to before `last` of `tables`, which are (sets, rows, ...).
 
     A back end may pass all those rows at once, or one set at a time and `merge` the results.
     """
-    return _library(tables).fold_sets(function, merge, tables, used)
+    return _library(tables).fold_sets(function, merge, tables, first, last)
 
 
 def while_loop(condition: Callable[[Tree], Array], step: Callable[[Tree], Tree], state: Tree) -> Tree:
     return _library(leaves(state)).while_loop(condition, step, state)
+
+
+def fori_loop(first: Array, last: Array, step: Callable[[Array, Tree], Tree], state: Tree) -> Tree:
+    return _library([last, *leaves(state)]).fori_loop(first, last, step, state)

@@ -1,6 +1,6 @@
 """Arrays nested in lists and tuples."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 
@@ -18,3 +18,9 @@ def map_leaves(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
         return function(tree, *others)
     branches = [map_leaves(function, *group) for group in zip(tree, *others)]
     return tree._make(branches) if hasattr(tree, "_make") else type(tree)(branches)
+
+
+def unflatten(layout: Any, values: Iterable[Any]) -> Any:
+    """`values` as the leaves of a tree like `layout`."""
+    remaining = iter(values)
+    return map_leaves(lambda _: next(remaining), layout)

@@ -7,14 +7,15 @@ import pyarrow as pa
 
 from ..backends import Backend, backends_for
 from ..schedules import arrays, warning_codes
-from ..schedules.statuses import CONVERGED, NOT_CONVERGED, STATUSES
-from .assessment import assess
-from .measures import MEASURES, measure
-from .observations import Observations, Screening, observe
+from ..schedules.statuses import NOT_CONVERGED, STATUSES
+from .measures.assessment import SUMS
+from .measures.curve_measures import MEASURES
+from .measures.statistics import statistics
+from .measures.warnings import find_warnings
+from .observations import observe
 from .plan import Plan
-from .search import solve
-from .statistics import statistics
-from .suspicions import data_warnings, fit_warnings
+from .resident import Inputs, fit_rates
+from .search.solutions import Solution
 
 
 class Block(NamedTuple):
@@ -27,6 +28,10 @@ class Block(NamedTuple):
     backend_name: str
     device_name: str | None
     number: int
+
+    @property
+    def inputs(self) -> Inputs:
+        return Inputs(self.rates, self.exposure, self.weights, self.starts)
 
     @property
     def backend(self) -> Backend:
@@ -46,59 +51,24 @@ class Fitted(NamedTuple):
 
 
 def fit_block(block: Block) -> Fitted:
-    plan, count = block.plan, len(block.rates)
-    data, screening = observe(plan, block.rates, block.exposure, block.weights)
-    usable = np.flatnonzero(screening.status == CONVERGED)
-    warnings = data_warnings(plan, data, block.unexposed_births)
-    if len(usable) == count:
-        fitted = _fit_usable(block, data, screening)
-    else:
-        some = block._replace(starts=None if block.starts is None else block.starts[usable])
-        fitted = _fit_usable(some, data.take(usable), Screening(*(values[usable] for values in screening)))
-        fitted = _among_all(fitted, usable, screening)
-    return fitted._replace(warnings=fitted.warnings | warnings)
-
-
-def _fit_usable(block: Block, data: Observations, screening: Screening) -> Fitted:
-    plan, backend = block.plan, block.backend
-    points, status, iterations = solve(plan, data, block.starts, backend)
-    sums, errors, covariance = assess(plan, data, points, backend)
-    measures, fineness = measure(plan, points, covariance, (screening.age_from, screening.age_to), backend)
+    plan = block.plan
+    found = fit_rates(block.backend, plan, block.inputs)
+    solution, sums = Solution.of(found.solutions), dict(zip(SUMS, found.sums))
+    points, n_points = found.solutions[: len(plan.lower)].T, solution.n_points.astype(np.int64)
+    status = solution.status.astype(np.int8)
     status[sums["impossible"] > 0] = NOT_CONVERGED
-    unsolved = np.flatnonzero(np.isnan(points[:, 0]))
-    for values in (measures, *sums.values()):
-        values[..., unsolved] = np.nan
-    # Errors describe an optimum, and an unfinished fit is not at one.
-    for values in (errors, covariance, measures[len(MEASURES) :]):
-        values[:, np.flatnonzero(status >= NOT_CONVERGED)] = np.nan
 
+    data = observe(plan, block.rates, block.exposure, block.weights)
     columns = dict(zip(plan.model.names, plan.reported(points)))
-    columns |= {f"{name}_se": error for name, error in zip(plan.model.names, errors)}
-    columns |= dict(zip([*MEASURES, *(f"{name}_se" for name in MEASURES)], measures))
-    columns["tfr_observed"] = screening.tfr_observed
+    columns |= {f"{name}_se": error for name, error in zip(plan.model.names, found.errors)}
+    columns |= dict(zip([*MEASURES, *(f"{name}_se" for name in MEASURES)], found.measures))
+    columns["tfr_observed"] = solution.tfr_observed
     counts = data if plan.loss == "poisson" else None
-    columns |= statistics(sums, screening.n_points, int(plan.free.sum()), counts, plan.design_effect)
-    columns |= {"has_negative": sums["negatives"], "age_from": screening.age_from, "age_to": screening.age_to}
-    columns |= {"n_points": screening.n_points, "iterations": iterations}
-    warnings = fit_warnings(plan, data, points, columns, fineness, backend)
-    return Fitted(status, points, covariance, columns, warnings)
-
-
-def _among_all(fitted: Fitted, usable: np.ndarray, screening: Screening) -> Fitted:
-    """With blanks for the schedules that could not be fitted."""
-
-    def spread(values: np.ndarray) -> np.ndarray:
-        blank = np.nan if values.dtype.kind == "f" else 0
-        full = np.full((*values.shape[:-1], len(screening.status)), blank, values.dtype)
-        full[..., usable] = values
-        return full
-
-    columns = {name: spread(values) for name, values in fitted.columns.items()} | screening._asdict()
-    status = columns.pop("status")
-    status[usable] = fitted.status
-    return Fitted(
-        status, spread(fitted.points.T).T, spread(fitted.covariance), columns, spread(fitted.warnings)
-    )
+    columns |= statistics(sums, n_points, int(plan.free.sum()), counts, plan.design_effect)
+    columns |= {"has_negative": sums["negatives"], "age_from": solution.age_from, "age_to": solution.age_to}
+    columns |= {"n_points": n_points, "iterations": solution.iterations.astype(np.int64)}
+    warnings = find_warnings(plan, data, block.unexposed_births, points, columns, found.steepest_step)
+    return Fitted(status, points, found.covariance, columns, warnings)
 
 
 def label_columns(plan: Plan, status: np.ndarray) -> dict[str, pa.Array]:

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..schedules.ages import AgeGrid
-from .assessment import full_matrices
+from .measures.assessment import full_matrices
 from .plan import Plan
-from .predictions import at_ages, by_rule, on_grid, rule_of, velocities
+from .quadrature.predictions import at_ages, by_rule, on_grid, rule_of, velocities
 
 
 def areas(plan: Plan, points: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -41,6 +41,8 @@ def curve_columns(
 def curve_errors(plan: Plan, points: np.ndarray, covariance: np.ndarray, grid: AgeGrid) -> np.ndarray:
     """(ages, schedules), by the delta method."""
     size = points.shape[1]
-    jacobian = by_rule(plan.model, rule_of(plan, 1, grid), points, slopes=True).reshape(size, len(grid), -1)
+    jacobian = by_rule(plan.model, rule_of(plan, grid).at(1), points, slopes=True).reshape(
+        size, len(grid), -1
+    )
     variances = np.einsum("ian,nij,jan->an", jacobian, full_matrices(covariance, size), jacobian)
     return np.sqrt(np.maximum(variances, 0))

@@ -4,18 +4,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from ..backends import ops
 from ..backends.ops import Array
 from ..models.definition import Model
 from ..solver.levenberg_marquardt import Box, Quadratic, normal_equations
-from .age_rules import Rule
-from .edges import box_near_edges
-from .evaluation import over_intervals
-from .observations import Observations
+from .quadrature.age_rules import Rule
+from .quadrature.edges import box_near_edges
+from .quadrature.evaluation import over_intervals
 
-LEAST_RATE = 1e-100  # keeps the deviance finite, and steep, where a curve vanishes
+
+def least_rate(rates: Array) -> float:
+    """It keeps the deviance finite, and steep, where a curve vanishes."""
+    return ops.by_precision(rates, 1e-100, 1e-18)
 
 
 @ops.stage
@@ -39,21 +39,16 @@ def unit_deviance(observed: Array, fitted: Array) -> Array:
     return 2 * (observed * ops.log(ratio) - (observed - fitted))
 
 
-def cost_scale(loss: str, data: Observations) -> np.ndarray:
-    """The scale of each schedule's cost: its weighted squares, or its births."""
-    weighted = data.target
-    for factor in (data.weights, data.exposure):
-        weighted = weighted if factor is None else weighted * factor
-    other = np.ones_like(weighted) if loss == "poisson" else data.target
-    size = np.einsum("ij,ij->i", weighted, other)
-    gaps = np.flatnonzero(np.isnan(size))
-    size[gaps] = np.nansum(weighted[gaps] * other[gaps], axis=1)
-    return size
-
-
 class Objective(NamedTuple):
+    """What a program is compiled for."""
+
     model: Model
     loss: str
+
+    def size(self, observed: Array, weight: Array) -> Array:
+        """The scale of a schedule's cost: its weighted squares, or its births."""
+        power = 1 if self.loss == "poisson" else 2
+        return ops.fold_rows(lambda y, w: [w * y**power], [observed, weight])[0]
 
     def box_at(self, rule: Rule, box: Box, point: list[Array]) -> Box:
         return box_near_edges(self.model, rule, box, point)
@@ -64,11 +59,15 @@ class Objective(NamedTuple):
         observed, weight = masked(target, weights, exposure)
         curve = partial(over_intervals, self.model, rule)
         if self.loss == "poisson":
-            (births,) = ops.fold_rows(lambda y, w: [w * y], [observed, weight])
-            return lambda point: _poisson(observed, weight, *curve(point)), births * 1e-15
+            births = self.size(observed, weight)
+            return lambda point: _poisson(observed, weight, *curve(point)), births * ops.by_precision(
+                births, 1e-15, 2e-7
+            )
         root = weight if weights is None else ops.sqrt(weight)
-        (squares,) = ops.fold_rows(lambda y, w: [w * y * y], [observed, weight])
-        return lambda point: _least_squares(observed, root, *curve(point)), squares * 1e-27
+        squares = self.size(observed, weight)
+        return lambda point: _least_squares(observed, root, *curve(point)), squares * ops.by_precision(
+            squares, 1e-27, 1e-14
+        )
 
 
 def _least_squares(observed: Array, root: Array, value: Array, *jacobian: Array) -> Quadratic:
@@ -77,11 +76,12 @@ def _least_squares(observed: Array, root: Array, value: Array, *jacobian: Array)
 
 
 def _poisson(observed: Array, weight: Array, value: Array, *jacobian: Array) -> Quadratic:
-    fitted = ops.where(value < LEAST_RATE, LEAST_RATE, value)
+    least = least_rate(value)
+    fitted = ops.where(value < least, least, value)
     # Fisher scoring, but with more curvature where the curve is far too low and would overshoot.
     variance = ops.maximum(fitted, 0.2 * observed)
     inverse_sd = ops.sqrt(weight * (1 / variance))
-    factor = ops.where(value < LEAST_RATE, 0.0, inverse_sd * variance * (1 / fitted))
+    factor = ops.where(value < least, 0.0, inverse_sd * variance * (1 / fitted))
     (residual,), (costs,) = (
         scaled(inverse_sd, [fitted - observed]),
         scaled(weight, [unit_deviance(observed, fitted)]),

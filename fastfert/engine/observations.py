@@ -1,84 +1,96 @@
 """What a block of schedules offers to fit, and which of them cannot be fitted at all."""
 
+import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..backends import ops
+from ..backends.numpy.runner import map_rows
+from ..backends.ops import Array
 from ..schedules.statuses import CONVERGED, INVALID_DATA, NO_BIRTHS, TOO_FEW_POINTS
 from .plan import Plan
 
 
 class Observations(NamedTuple):
-    """Arrays (schedules, ages). A missing age is NaN in `target`."""
+    """Tables (schedules, ages), or tiles of them. A missing age is NaN in `target`."""
 
-    target: np.ndarray
-    weights: np.ndarray | None
-    exposure: np.ndarray | None
+    target: Array
+    weights: Array | None
+    exposure: Array | None
 
-    def take(self, rows: np.ndarray) -> "Observations":
-        target, weights, exposure = (None if a is None else a.take(rows, axis=0) for a in self)
-        assert target is not None
-        return Observations(target, weights, exposure)
+    def tile(self, places: Array) -> "Observations":
+        return Observations(*(None if table is None else ops.take(table, places) for table in self))
+
+
+class Demands(NamedTuple):
+    """The age intervals, and what a schedule needs if it is to be fitted."""
+
+    starts: Array
+    ends: Array
+    widths: Array
+    fewest_points: Array
+    lowest_rate: Array
 
 
 class Screening(NamedTuple):
-    status: np.ndarray
-    n_points: np.ndarray
-    age_from: np.ndarray
-    age_to: np.ndarray
-    tfr_observed: np.ndarray
+    status: Array
+    n_points: Array
+    age_from: Array
+    age_to: Array
+    tfr_observed: Array
+
+
+def demands_of(plan: Plan, signed: bool = False) -> Demands:
+    """`signed` admits negative rates, which resampled residuals give."""
+    intervals = np.array(plan.grid.starts), plan.grid.ends, np.array(plan.grid.widths)
+    return Demands(*intervals, np.float64(max(plan.free.sum(), 1)), np.float64(-math.inf if signed else 0))
+
+
+def without_weightless(rates: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    return rates if weights is None else np.where(weights > 0, rates, np.nan)
 
 
 def observe(
-    plan: Plan,
-    rates: np.ndarray,
-    exposure: np.ndarray | None,
-    weights: np.ndarray | None,
-    signed: bool = False,
-) -> tuple[Observations, Screening]:
-    """`signed` admits negative rates, which resampled residuals give."""
-    count, starts, ends = len(rates), np.array(plan.grid.starts), plan.grid.ends
-    if weights is not None:
-        rates = np.where(weights > 0, rates, np.nan)
-    if count and rates.min() >= 0 and rates.max() < np.inf:
-        known, invalid = rates, np.zeros(count, bool)
-        n_points, age_from, age_to = (
-            np.full(count, len(starts)),
-            np.full(count, starts[0]),
-            np.full(count, ends[-1]),
-        )
-    else:
-        present = ~np.isnan(rates)
-        bad = np.isinf(rates) if signed else (rates < 0) | np.isinf(rates)
-        known, invalid, n_points = np.where(present & ~bad, rates, 0.0), bad.any(axis=1), present.sum(axis=1)
-        age_from = np.where(n_points > 0, starts[present.argmax(axis=1)], np.nan)
-        age_to = np.where(n_points > 0, ends[::-1][present[:, ::-1].argmax(axis=1)], np.nan)
-    tfr = np.einsum("ij,j->i", known, np.array(plan.grid.widths))
-    target = rates
-    if plan.running_sum:
-        target, exposure = _running_sum(plan, np.where(np.isnan(rates), np.nan, known)), None
-        n_points = (~np.isnan(target)).sum(axis=1)
-
-    status = np.full(count, CONVERGED, np.int8)
-    status[(tfr <= 0) & (n_points > 0)] = NO_BIRTHS
-    status[n_points < max(plan.free.sum(), 1)] = TOO_FEW_POINTS
-    status[invalid] = INVALID_DATA
-    tfr[invalid | (n_points == 0)] = np.nan
-    arrays = (None if a is None else np.ascontiguousarray(a) for a in (weights, exposure))
-    return Observations(np.ascontiguousarray(target), *arrays), Screening(
-        status, n_points, age_from, age_to, tfr
-    )
+    plan: Plan, rates: np.ndarray, exposure: np.ndarray | None = None, weights: np.ndarray | None = None
+) -> Observations:
+    rates = without_weightless(rates, weights)
+    if not plan.running_sum:
+        return Observations(rates, weights, exposure)
+    sums = map_rows(partial(running_sum, demands_of(plan), plan.running_sum), rates, height=1)
+    return Observations(np.ascontiguousarray(sums.T), weights, None)
 
 
-def _running_sum(plan: Plan, rates: np.ndarray) -> np.ndarray:
-    """Missing from the first gap in ages on: the sum beyond it is unknown."""
-    direction = plan.running_sum
-    near, far = (np.array(plan.grid.starts), plan.grid.ends)[::direction]
-    sums, total = np.full_like(rates, np.nan), np.zeros(len(rates))
-    reached = np.full(len(rates), np.nan)
-    for age in range(rates.shape[1])[::direction]:
-        joins = ~np.isnan(rates[:, age]) & (np.isnan(reached) | (reached == near[age]))
-        total = np.where(joins, total + rates[:, age], total)
-        reached = np.where(joins, far[age], reached)
-        sums[:, age] = np.where(joins, total, np.nan)
-    return sums
+def screen(demands: Demands, rates: Array, target: Array) -> Screening:
+    """For a tile of rates, and the values that are to be fitted for them."""
+
+    def counts(rate: Array, fitted: Array, width: Array) -> list[Array]:
+        bad = (rate < demands.lowest_rate) | (abs(rate) == math.inf)
+        births = ops.where(ops.isfinite(rate), rate * width, 0.0)
+        return [births, *(flag.astype(rates.dtype) for flag in (bad, ~ops.isnan(fitted)))]
+
+    def reach(rate: Array, start: Array, end: Array) -> list[Array]:
+        return [ops.where(ops.isnan(rate), -math.inf, age) for age in (-start, end)]
+
+    starts, ends, widths = (ages[:, None] for ages in demands[:3])
+    tfr, bad_rates, n_points = ops.fold_rows(counts, [rates, target, widths])
+    youngest, oldest = ops.fold_rows(reach, [rates, starts, ends], ops.maximum)
+    status = ops.where(tfr <= 0, NO_BIRTHS, CONVERGED)
+    status = ops.where(n_points < demands.fewest_points, TOO_FEW_POINTS, status)
+    status = ops.where(bad_rates > 0, INVALID_DATA, status)
+    age_from, age_to, tfr = (ops.where(n_points > 0, value, math.nan) for value in (-youngest, oldest, tfr))
+    return Screening(status, n_points, age_from, age_to, ops.where(bad_rates > 0, math.nan, tfr))
+
+
+def running_sum(demands: Demands, direction: int, rates: Array) -> Array:
+    """Of a tile, from the youngest age (1) or the oldest (-1). Beyond the first gap in ages it is unknown."""
+    near, far = (demands.starts, demands.ends)[::direction]
+    total, sums = ops.zeros_like(rates[0]), []
+    reached = total + math.nan
+    for age in range(len(rates))[::direction]:
+        joins = ~ops.isnan(rates[age]) & (ops.isnan(reached) | (reached == near[age]))
+        total = ops.where(joins, total + rates[age], total)
+        reached = ops.where(joins, far[age], reached)
+        sums.append(ops.where(joins, total, math.nan))
+    return ops.stack(sums[::direction])

@@ -16,6 +16,7 @@ from ..backends.numpy.functions import with_duals
 from ..errors import InputError
 from ..models.catalogue import is_catalogued
 from ..models.definition import Model
+from ..models.hints import Rival, Rivals, RivalsByRow
 
 SAMPLES = 24
 
@@ -28,11 +29,17 @@ class Prepared(NamedTuple):
 def prepare(model: Model, wanted_backend: str) -> Prepared:
     if is_catalogued(model):
         return Prepared(model, True)
-    adapted, fingerprints = {}, []
+    adapted: dict[str, Any] = {}
+    fingerprints = []
     for field in ("function", "cumulative"):
         if (function := getattr(model, field)) is not None:
             adapted[field], fingerprint = _adapt(model, function, wanted_backend)
             fingerprints.append(fingerprint)
+    rivals = model.hints.rivals
+    if rivals is not None and not isinstance(rivals, Rivals):
+        adapted["hints"] = model.hints._replace(rivals=_over_lanes(rivals))
+        adapted["rivals"] = None
+        fingerprints.append(None)
     compiles = None not in fingerprints
     details = [value for name, value in vars(model).items() if not callable(value) and name != "token"]
     token = (
@@ -56,6 +63,20 @@ def _adapt(model: Model, function: Callable[..., Any], wanted_backend: str) -> t
             f"The curve {model.name} fails with {type(error).__name__}: {error}. It must take an age and "
             f"{', '.join(model.names)}, and give one number."
         ) from error
+
+
+def _over_lanes(by_row: RivalsByRow) -> Rivals:
+    """A user's rivals in the search's form. They choose rows by value, which only NumPy can do."""
+
+    def rivals(point: list[np.ndarray], ages: np.ndarray) -> list[Rival]:
+        points, found = np.column_stack(point), []
+        for rows, starts in by_row(points, ages):
+            full = np.full_like(points, np.nan)
+            full[rows] = starts
+            found.append(Rival(~np.isnan(full[:, 0]), list(full.T)))
+        return found or [Rival(np.zeros(len(points), bool), point)]
+
+    return Rivals(rivals)
 
 
 def _samples(model: Model) -> np.ndarray:

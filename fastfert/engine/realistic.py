@@ -7,11 +7,11 @@ import numpy as np
 from ..models.definition import LinearModel
 from ..models.skewed import skew_logistic
 from ..schedules.ages import AgeGrid
-from .library import REFERENCE_AGES, age_moments, draw, find_amplitudes, strangeness
 from .observations import observe
 from .plan import Plan, make_plan
-from .predictions import at_ages, on_grid
+from .quadrature.predictions import at_ages, on_grid
 from .regression import regress
+from .search.library import REFERENCE_AGES, age_moments, draw, find_amplitudes, strangeness
 
 TOTAL_FERTILITY, MEAN_AGES, SPREADS = (1.2, 7.0), (24.0, 33.0), (4.5, 7.5)
 MOST_ROUNDS = 40
@@ -45,5 +45,4 @@ def _linear_points(plan: Plan, rng: np.random.Generator, count: int) -> np.ndarr
     if len(plan.grid) < len(plan.lower):
         plan = replace(plan, grid=AgeGrid.of(range(15, 50), 1))
     rates = on_grid(make_plan(skew_logistic, plan.grid, age_rule=plan.age_rule), shapes).T
-    data, _ = observe(plan, rates, None, None)
-    return regress(plan, data).points
+    return regress(plan, observe(plan, rates))

@@ -1,19 +1,23 @@
 """Models that are linear in their parameters, solved directly."""
 
+from functools import partial
+
 import numpy as np
 
+from ..backends.numpy.runner import map_rows
 from ..backends.ops import Array
-from ..schedules.statuses import CONVERGED, TOO_FEW_POINTS
 from ..solver import linear
 from .losses import masked, scaled
 from .observations import Observations
 from .plan import Plan
-from .predictions import HOST, rule_of
-from .solutions import Solution
+from .quadrature.predictions import rule_of
 
 
-def regress(plan: Plan, data: Observations) -> Solution:
-    """Schedules that have every age, unweighted, share one matrix. Each of the others gets its own QR."""
+def regress(plan: Plan, data: Observations) -> np.ndarray:
+    """The coefficients (schedules, parameters), NaN where the ages do not settle them.
+
+    Schedules that have every age, unweighted, share one matrix. Each of the others gets its own QR.
+    """
     basis = rule_of(plan).basis
     if data.weights is None:
         projection = _by_qr(basis, np.eye(len(plan.grid)), None)
@@ -22,15 +26,14 @@ def regress(plan: Plan, data: Observations) -> Solution:
         points[rows] = _by_qr(basis, data.target[rows], None).T
     else:
         points = np.ascontiguousarray(_by_qr(basis, data.target, data.weights).T)
-    status = np.where(np.isnan(points[:, 0]), TOO_FEW_POINTS, CONVERGED).astype(np.int8)
-    return Solution(points, status, np.zeros(len(status), np.int64))
+    return points
 
 
 def _by_qr(basis: np.ndarray, target: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
-    return np.ascontiguousarray(HOST.run(_coefficients, (), basis, [target, weights], rows=basis.shape[1]))
+    return map_rows(partial(coefficients, basis), target, weights, height=basis.shape[1])
 
 
-def _coefficients(basis: Array, target: Array, weights: Array | None) -> list[Array]:
+def coefficients(basis: Array, target: Array, weights: Array | None) -> list[Array]:
     observed, weight = masked(target, weights)
     *columns, right = scaled(weight**0.5, [*basis[:, :, None], observed])
     return linear.least_squares(columns, right)

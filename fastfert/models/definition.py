@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..backends.ops import Array
-from .hints import Niche, Rivals, SearchHints
+from .hints import Niche, Rivals, RivalsByRow, SearchHints
 
 SMALLEST_AMPLITUDE = 1e-10  # stands in for the open lower bound 0
 # They add up to a cumulative curve. Each is differenced by itself, so that a far tail is not lost
@@ -73,7 +73,7 @@ class Model:
     aliases: tuple[str, ...] = ()
     starts: InitVar[tuple[int, int] | None] = None
     niches: InitVar[tuple[Niche, ...] | None] = None
-    rivals: InitVar[Rivals | None] = None
+    rivals: InitVar[Rivals | RivalsByRow | None] = None
     edges: tuple[Edge, ...] = ()
     kinked: InitVar[bool | None] = None
     smooth: bool = False  # no kinks and no narrow second hump, so that a short quadrature may do

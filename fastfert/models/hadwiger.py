@@ -26,7 +26,11 @@ def _hadwiger_integral(x: Array, level: Array, shape: Array, center: Array) -> T
     ratio, steepness = special.plain(r), math.sqrt(2) * special.plain(shape)
     per_root = 1 / special.sqrt(ratio)
     a, b = steepness * (ratio - 1) * per_root, steepness * (ratio + 1) * per_root
-    density, near, far = special.normal_density(a), special.mills_ratio(abs(a)), special.mills_ratio(b)
+    density, near, far = (
+        special.normal_density(a),
+        special.mills_ratio(special.magnitude(a)),
+        special.mills_ratio(b),
+    )
     tail = density * (far + special.where(a > 0, -near, near))
     if isinstance(r, special.Dual) or isinstance(shape, special.Dual):
         by_ratio = density * steepness * per_root * per_root * per_root

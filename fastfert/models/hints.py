@@ -5,8 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-# From fitted parameters and the sorted ages: sets of (rows, starts) that may lead to a better optimum.
-Rivals = Callable[[np.ndarray, np.ndarray], Iterable[tuple[np.ndarray, np.ndarray]]]
+from ..backends.ops import Array
+
+# Rivals as a user writes them, in NumPy: from fits (schedules, parameters) and the sorted ages, sets of
+# (rows, starts).
+RivalsByRow = Callable[[np.ndarray, np.ndarray], Iterable[tuple[np.ndarray, np.ndarray]]]
+
+
+class Rival(NamedTuple):
+    """A start that may lead to a better optimum than the fit that it was made from."""
+
+    worthwhile: Array
+    point: list[Array]
+
+
+class Rivals(NamedTuple):
+    of: Callable[[list[Array], Array], list[Rival]]  # from a tile of fits and the sorted ages
+
+    def __repr__(self) -> str:
+        return f"Rivals({self.of.__name__})"
 
 
 class Niche:
@@ -22,7 +39,7 @@ class Niche:
 class SearchHints(NamedTuple):
     starts: tuple[int, int] = (32, 32)  # for every schedule, and again for doubtful fits
     niches: tuple[Niche, ...] = ()
-    rivals: Rivals | None = None
+    rivals: Rivals | RivalsByRow | None = None
     kinked: bool = False  # the cost has small pits as an end of the support passes each age, so all fits hop
     wary: bool = False  # the niches hold optima of smooth schedules too, so all fits try them
     patient: bool = False  # the winning start often lags at first, so the race drops starts late

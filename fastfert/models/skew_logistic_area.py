@@ -22,13 +22,13 @@ _NODES = (
 
 def signed_tail(z: Array, skew: Array) -> Array:
     """The distribution function up to z = 0, and that minus one beyond."""
-    distance, steepness = abs(special.plain(z)), abs(special.plain(skew))
-    decay, tilt = special.exp(-distance), special.exp(-steepness * distance)
+    distance, steepness = special.magnitude(special.plain(z)), special.magnitude(special.plain(skew))
+    decay, tilt = special.decays(special.plain(z), special.plain(skew) * distance)
     varies = isinstance(z, special.Dual) or isinstance(skew, special.Dual)
     thin, *slopes = _thin_tail(distance, steepness, decay, tilt, varies)
 
     # On the side that the curve leans to, the tail is what the thin one leaves of twice the logistic's.
-    leaning = (z > 0) == (skew >= 0)
+    leaning = (z > 0) == (skew > 0)
     larger = 1 / (1 + decay)
     both = 2 * decay * larger
     tail = special.where(leaning, both - thin, thin)

@@ -1,12 +1,8 @@
 """A symmetric density, skewed by its own distribution function."""
 
-from collections.abc import Iterator
-
-import numpy as np
-
 from . import special
 from .definition import Parameter, Terms, built_in, level, shift
-from .hints import Niche, SearchHints
+from .hints import Niche, Rival, Rivals, SearchHints
 from .skew_logistic_area import signed_tail
 from .special import Array
 
@@ -25,21 +21,28 @@ FAR_LOBES = (
 )
 
 
-def _rivals(points: np.ndarray, ages: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _rivals(point: list[Array], ages: Array) -> list[Rival]:
+    level, location, scale, skew = point
+
     # A nearly symmetric schedule has an optimum on each side of zero skew.
-    for side in (-1, 1):
-        rows = np.flatnonzero(np.abs(points[:, 3] + 0.45 * side) < 0.6)
-        level, location, scale, skew = points[rows].T
-        other = np.full(len(rows), 0.6 * side)
-        yield rows, np.column_stack([level, location + 1.15 * scale * (skew - other), scale, other])
+    rivals = [
+        Rival(
+            abs(skew + 0.45 * side) < 0.6,
+            [level, location + 1.15 * scale * (skew - 0.6 * side), scale, 0.6 * side],
+        )
+        for side in (-1, 1)
+    ]
 
     # A flank that rises between two ages may do better as a cliff, with one age part of the way up.
-    steepness, gap = np.abs(points[:, 3]), np.diff(ages).max(initial=0)
-    rows = np.flatnonzero((steepness * gap > 2.5 * points[:, 2]) & (steepness > 1.5) & (steepness < 15))
-    level, location, scale, skew = points[rows].T
-    nearest = ages[np.searchsorted((ages[1:] + ages[:-1]) / 2, location)]
-    moved = nearest + (location - nearest) * np.abs(skew) / 20
-    yield rows, np.column_stack([level, moved, scale, 20 * np.sign(skew)])
+    steepness, gap = abs(skew), (ages[1:] - ages[:-1]).max(initial=0)
+    nearest = ages[abs(ages[:, None] - location).argmin(axis=0)]
+    cliff = [
+        level,
+        nearest + (location - nearest) * steepness / 20,
+        scale,
+        special.where(skew > 0, 20.0, -20.0),
+    ]
+    return [*rivals, Rival((steepness * gap > 2.5 * scale) & (steepness > 1.5) & (steepness < 15), cliff)]
 
 
 def _skew_logistic_integral(x: Array, level: Array, location: Array, scale: Array, skew: Array) -> Terms:
@@ -56,7 +59,7 @@ def _skew_logistic_integral(x: Array, level: Array, location: Array, scale: Arra
     smooth=True,
     integral=_skew_logistic_integral,
     integral_is_exact=False,
-    hints=SearchHints(starts=(1, 16), rivals=_rivals),
+    hints=SearchHints(starts=(1, 16), rivals=Rivals(_rivals)),
 )
 def skew_logistic(x: Array, level: Array, location: Array, scale: Array, skew: Array) -> Array:
     """level · (2/scale) · S(z) · S(−z) · S(skew·z), z = (x − location)/scale"""
@@ -89,7 +92,7 @@ def flexible_skew_logistic(
     SKEW,
     source="Azzalini 1985",
     smooth=True,
-    hints=SearchHints(starts=(8, 16), rivals=_rivals),
+    hints=SearchHints(starts=(8, 16), rivals=Rivals(_rivals)),
 )
 def skew_normal(x: Array, level: Array, location: Array, scale: Array, skew: Array) -> Array:
     """level · (2/scale) · φ(z) · Φ(skew·z), z = (x − location)/scale"""
@@ -121,8 +124,8 @@ def flexible_skew_normal(
 
 
 def _skew_log_logistic_integral(x: Array, level: Array, shape: Array, scale: Array, shift: Array) -> Terms:
-    t = shape * special.log(special.where(x > shift, x - shift, 1e-100) * special.inverse(scale))
-    smaller = special.logistic(-abs(t))
+    t = shape * special.log(special.where(x > shift, x - shift, 1e-30) * special.inverse(scale))
+    smaller = special.logistic(-special.magnitude(t))
     return level * (t > 0), level * (smaller * (smaller - 2.0 * (t > 0)))
 
 

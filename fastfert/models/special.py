@@ -36,6 +36,18 @@ __all__ = [
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 
 
+def magnitude(z: Array) -> Array:
+    """|z|, with zero on the negative side. A formula that branches on z > 0 is then wholly on one branch
+    there, so that JAX's derivatives of it are right."""
+    return where(z > 0, z, -z)
+
+
+@stage
+def decays(*exponents: Array) -> list[Array]:
+    """exp(−|z|) of each. As a step of their own, a processor works on several at once."""
+    return [exp(-magnitude(z)) for z in exponents]
+
+
 @with_slope(lambda z, value: value * (1 - value))
 def logistic(z: Array) -> Array:
     return 1 / (1 + exp(-z))
@@ -43,14 +55,14 @@ def logistic(z: Array) -> Array:
 
 def tilted_logistic_density(z: Array, tilt: Array) -> Array:
     """S(z)·S(-z)·S(tilt), from one division."""
-    decay, odds = exp(-abs(plain(z))), exp(minimum(-plain(tilt), 700.0))
-    shared = 1 / ((1 + decay) * (1 + odds))
-    larger = shared * (1 + odds)
-    value = decay * larger * shared
+    decay, tilt_decay = decays(plain(z), plain(tilt))
+    shared = 1 / ((1 + decay) * (1 + tilt_decay))
+    larger, tilt_larger = shared * (1 + tilt_decay), shared * (1 + decay)
+    value = decay * larger * shared * where(tilt > 0, 1.0, tilt_decay)
     if not isinstance(z, Dual) and not isinstance(tilt, Dual):
         return value
-    tanh = 2 * larger - 1
-    return chain(value, (z, value * where(z > 0, -tanh, tanh)), (tilt, value * (1 - shared * (1 + decay))))
+    tanh, opposite = 2 * larger - 1, tilt_larger * where(tilt > 0, tilt_decay, 1.0)
+    return chain(value, (z, value * where(z > 0, -tanh, tanh)), (tilt, value * opposite))
 
 
 @with_slope(lambda z, value: -z * value)
@@ -84,7 +96,7 @@ def mills_ratio(z: Array) -> Array:
 def normal_tail(z: Array) -> Array:
     """Φ(z) up to zero and Φ(z) − 1 beyond, which keeps its precision on both sides."""
     density = normal_density(plain(z))
-    tail = density * mills_ratio(abs(plain(z)))
+    tail = density * mills_ratio(magnitude(plain(z)))
     value = where(z > 0, -tail, tail)
     return chain(value, (z, density)) if isinstance(z, Dual) else value
 

@@ -1,23 +1,22 @@
-"""Drive Levenberg–Marquardt over many problems, dropping the finished ones between rounds."""
+"""Drive Levenberg–Marquardt over a queue of descents: a lane that has finished takes the next one waiting."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
-
-from ..backends import Backend, ops
+from ..backends import ops
 from ..backends.ops import Array
+from ..backends.tiles import Rows, Tiles, Width, where
+from ..backends.trees import leaves, map_leaves, unflatten
 from . import levenberg_marquardt as lm
 
-FEW_LANES = 100
-_FIELDS = ("damping", "growth", "reach", "iterations", "cost", "status")
+REFILL_BELOW = 0.5  # the share of busy lanes at which filling the others is worth a pause
+_NOBODY = -1
 
 
 class Objective(Protocol):
-    """A hashable description of a family of problems."""
-
-    def __hash__(self) -> int: ...
+    """A family of problems."""
 
     def prepare(self, constants: Any, *data: Any) -> tuple[Callable[[list[Array]], lm.Quadratic], Array]:
         """For a tile of data: the function that linearises at a point, and the cost's rounding error."""
@@ -29,78 +28,149 @@ class Objective(Protocol):
 class Problems(NamedTuple):
     objective: Objective
     constants: Any
-    data: Sequence[np.ndarray | None]  # one row per problem
+    fineness: Array  # which approximation of the objective these constants give
+    data: Sequence[Array | None]  # tables with a row for each problem
     box: lm.Box
-    rows: int  # the height of the objective's working arrays
-    backend: Backend
+    height: int  # of the objective's working arrays
 
 
-class Descents:
-    """Where each of many descents stands. The fields are views of one table, which a back end takes whole."""
+class Descent(NamedTuple):
+    """Where the descent in each lane stands. A table of descents has these as its columns."""
 
-    def __init__(self, table: np.ndarray) -> None:
-        self.table, columns = table, table.T
-        size = len(columns) - len(_FIELDS)
-        self.points = columns[:size].T
-        self.damping, self.growth, self.reach, self.iterations, self.cost, self.status = columns[size:]
+    point: list[Array]
+    damping: Array
+    growth: Array
+    reach: Array
+    iterations: Array
+    cost: Array
+    status: Array
+    fineness: Array
+    problem: Array  # its row of the data, as a float
 
     @classmethod
-    def begin(cls, starts: np.ndarray) -> "Descents":
-        """From starting points (lanes, unknowns)."""
-        table = np.empty((len(starts), starts.shape[1] + len(_FIELDS)))
-        table[:] = [0.0] * starts.shape[1] + [lm.FIRST_DAMPING, lm.FIRST_GROWTH, 1, 0, np.inf, lm.RUNNING]
-        descents = cls(table)
-        descents.points[:] = starts
-        return descents
-
-    def __len__(self) -> int:
-        return len(self.table)
-
-    def __getitem__(self, lanes: np.ndarray) -> "Descents":
-        return Descents(self.table.take(lanes, axis=0))
-
-    def __setitem__(self, lanes: np.ndarray, descents: "Descents") -> None:
-        self.table[lanes] = descents.table
-
-    def unfinished(self, limit: int) -> np.ndarray:
-        return (self.status == lm.RUNNING) & (self.iterations < limit)
-
-
-def advance(problems: Problems, descents: Descents, owners: np.ndarray | None, limit: int) -> None:
-    """Iterate each descent, in place, until it ends or has had `limit` iterations.
-
-    `owners` gives each one's row of the data; None means row by row.
-    """
-    lanes = np.flatnonzero(descents.unfinished(limit))
-    while len(lanes):
-        everyone = len(lanes) == len(descents)
-        rows = (None if everyone else lanes) if owners is None else owners[lanes]
-        data = [a if a is None or rows is None else a.take(rows, axis=0) for a in problems.data]
-        pace = np.array([limit, problems.backend.straggler_share if len(lanes) > FEW_LANES else 0.0])
-        result = problems.backend.run(
-            iterate,
-            (problems.objective,),
-            (problems.constants, problems.box, pace),
-            [(descents if everyone else descents[lanes]).table, *data],
-            rows=problems.rows,
+    def begin(cls, start: Sequence[Array], problem: Array) -> "Descent":
+        return cls(
+            list(start), lm.FIRST_DAMPING, lm.FIRST_GROWTH, 1.0, 0.0, math.inf, lm.RUNNING, 0.0, problem
         )
-        descents.table[slice(None) if everyone else lanes] = result.T
-        lanes = lanes[Descents(result.T).unfinished(limit)]
+
+    @classmethod
+    def read(cls, table: Array, places: Array) -> "Descent":
+        return cls.of(ops.take_columns(table, places))
+
+    @classmethod
+    def of(cls, columns: list[Array]) -> "Descent":
+        unknowns = len(columns) - len(cls._fields) + 1
+        return cls(columns[:unknowns], *columns[unknowns:])
+
+    def columns(self) -> list[Array]:
+        return [*self.point, *self[1:]]
+
+    def column_of(self, field: str) -> int:
+        return len(self.point) + self._fields.index(field) - 1
+
+    @property
+    def row(self) -> Array:
+        return self.problem.astype("int32")
+
+    def is_due(self, limit: Array, fineness: Array) -> Array:
+        return (self.status == lm.RUNNING) & (self.iterations < limit) & (self.fineness == fineness)
 
 
-def iterate(objective: Objective, shared: Any, tile: Array, *data: Any) -> list[Array]:
-    """One round on one tile: step until only stragglers are left."""
-    constants, box, (limit, straggler_share) = shared
+class Effort(NamedTuple):
+    """Steps times lanes: all of them, and those in which the lane had a descent to move."""
+
+    spent: Array
+    useful: Array
+
+
+class _Lanes(NamedTuple):
+    table: Array
+    taken: Array  # from the queue so far
+    busy: Array
+    places: Array  # each lane's row of the table
+    states: Array  # the solver's state and then the problem, as the rows of one array
+    effort: Effort
+
+
+def advance(
+    tiles: Tiles, problems: Problems, table: Array, queue: Rows, limit: Array, effort: Effort
+) -> tuple[Array, Effort]:
+    """Iterate each descent in `queue`, all of them due, until it ends or has had `limit` iterations."""
+    for width in tiles.widths(problems.height):
+        table, effort = _work_off(tiles, width, problems, table, queue, limit, effort)
+        if width.handover:
+            queue = where(tiles, partial(_is_due, table, limit, problems.fineness), queue)
+    return table, effort
+
+
+def _is_due(table: Array, limit: Array, fineness: Array, places: Array) -> Array:
+    return Descent.read(table, places).is_due(limit, fineness)
+
+
+def _work_off(
+    tiles: Tiles, width: Width, problems: Problems, table: Array, queue: Rows, limit: Array, effort: Effort
+) -> tuple[Array, Effort]:
+    """Until so few descents are left that a narrower tile should have them."""
+    xp, count = tiles.xp, tiles.lanes_for(width, queue.count)
+    layout = (lm.init([0.0] * len(problems.box.lower), 0.0, 0.0, 0.0, 0.0), 0.0)
+
+    def one_round(lanes: _Lanes) -> _Lanes:
+        state, problem = unflatten(layout, lanes.states)
+        entering, places = _next_in_line(~_is_busy(state, limit), lanes, queue)
+        state, problem = _refill(entering, Descent.read(lanes.table, places), state, problem)
+        taken = lanes.taken + ops.count(entering)
+        fewest = ops.where(taken < queue.count, int(REFILL_BELOW * count), width.handover)
+        moved = _iterate(problems, problem.astype("int32"), state, limit, fewest)
+
+        states = ops.stack(list(leaves((moved, problem))))
+        best = moved.best
+        ended = [
+            *best.point,
+            best.damping,
+            best.growth,
+            best.reach,
+            best.iterations,
+            best.local.cost,
+            best.status,
+        ]
+        table = ops.put(lanes.table, places, ops.stack(ended), only=places != _NOBODY)
+        steps = ops.where(places != _NOBODY, best.iterations - state.best.iterations + entering, 0.0)
+        effort = Effort(lanes.effort.spent + count * steps.max(), lanes.effort.useful + steps.sum())
+        return _Lanes(table, taken, ops.count(_is_busy(moved, limit)), places, states, effort)
+
+    idle = xp.full((len(list(leaves(layout))), count), lm.FAILED, table.dtype)
+    first = _Lanes(table, 0 * queue.count, 0 * queue.count, xp.full(count, _NOBODY, xp.int32), idle, effort)
+    last = ops.while_loop(
+        lambda lanes: queue.count - lanes.taken + lanes.busy > width.handover, one_round, first
+    )
+    return last.table, last.effort
+
+
+def _is_busy(state: lm.State, limit: Array) -> Array:
+    return (state.best.status == lm.RUNNING) & (state.best.iterations < limit)
+
+
+def _next_in_line(free: Array, lanes: _Lanes, queue: Rows) -> tuple[Array, Array]:
+    """Which lanes take a waiting descent, and the descent that every lane then has."""
+    turn = lanes.taken + ops.running_count(free) - 1
+    entering = free & (turn < queue.count)
+    return ops.stage(tuple)([entering, ops.where(entering, ops.take(queue.places, turn), lanes.places)])
+
+
+@ops.stage
+def _refill(entering: Array, new: Descent, state: lm.State, problem: Array) -> tuple[lm.State, Array]:
+    fresh = lm.init(new.point, new.damping, new.growth, new.reach, new.iterations)
+    return map_leaves(partial(ops.where, entering), (fresh, new.problem), (state, problem))
+
+
+def _iterate(problems: Problems, rows: Array, state: lm.State, limit: Array, fewest: Array) -> lm.State:
+    """Step while more than `fewest` lanes are busy."""
+    objective, constants = problems.objective, problems.constants
+    data = [None if table is None else ops.take(table, rows) for table in problems.data]
     linearise, noise = objective.prepare(constants, *data)
-    box_at = partial(objective.box_at, constants, box)
-    *point, damping, growth, reach, iterations, _cost, _status = tile
-
-    def live(state: lm.State) -> Array:
-        return (state.best.status == lm.RUNNING) & (state.best.iterations < limit)
-
-    end = ops.while_loop(
-        lambda state: ops.count(live(state)) > straggler_share * tile.shape[1],
-        lambda state: lm.step(linearise, box_at, noise, state, live(state)),
-        lm.init(point, damping, growth, reach, iterations),
-    ).best
-    return [*end.point, end.damping, end.growth, end.reach, end.iterations, end.local.cost, end.status]
+    box_at = partial(objective.box_at, constants, problems.box)
+    return ops.while_loop(
+        lambda state: ops.count(_is_busy(state, limit)) > fewest,
+        lambda state: lm.step(linearise, box_at, noise, state, _is_busy(state, limit)),
+        state,
+    )

@@ -12,8 +12,10 @@ from . import cholesky
 
 RUNNING, CONVERGED, FAILED = 0.0, 1.0, 2.0
 _UNDECIDED = -1.0
-TOLERANCE = 1e-10  # on the reduction still to be had, relative to the cost
-FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-2, 1e-13, 1e9
+# These two are for double precision and for single.
+TOLERANCE = (1e-10, 1e-6)  # on the reduction still to be had, relative to the cost
+LEAST_DAMPING = (1e-13, 1e-7)
+FIRST_DAMPING, MOST_DAMPING = 1e-2, 1e9
 FIRST_GROWTH = 3.0
 CREEPING = 5e-3  # a step that gains less than this share of the cost sets the reach of the next
 MOST_REACH = 3.0
@@ -98,7 +100,8 @@ def _judge(state: State, found: Quadratic, live: Array) -> Position:
     gain = old.local.cost - found.cost
     share = gain / state.promised
     kept = 2 * share - 1
-    relaxed = ops.maximum(old.damping * ops.clip(1 - kept * kept * kept, 0.1, 2.0), LEAST_DAMPING)
+    least = ops.by_precision(gain, *LEAST_DAMPING)
+    relaxed = ops.maximum(old.damping * ops.clip(1 - kept * kept * kept, 0.1, 2.0), least)
     damping = ops.where(judged, ops.where(accepted, relaxed, old.damping * old.growth), old.damping)
     growth = ops.where(judged, ops.where(accepted, FIRST_GROWTH, 2 * old.growth), old.growth)
     reach = ops.where(judged, _next_reach(old, gain, share), old.reach)
@@ -123,7 +126,8 @@ def _next_reach(old: Position, gain: Array, share: Array) -> Array:
 def _continue_from(best: Position, box: Box, noise: Array) -> State:
     trial, promised, available = _propose(best, box)
     # At the damping's cap no step, however short, descends: a minimum at a kink or at rounding level.
-    exhausted = available * (1 + best.damping) <= TOLERANCE * best.local.cost + noise
+    negligible = ops.by_precision(available, *TOLERANCE) * best.local.cost + noise
+    exhausted = available * (1 + best.damping) <= negligible
     settled = exhausted | (best.damping > MOST_DAMPING)
     status = ops.where(best.local.cost < math.inf, ops.where(settled, CONVERGED, RUNNING), FAILED)
     return State(
@@ -164,4 +168,4 @@ def _propose(best: Position, box: Box) -> tuple[list[Array], Array, Array]:
 
     change = [a + b for a, b in zip(forced, rest)]
     promised = (2 * cholesky.dot(downhill, change) - cholesky.quadratic_form(curvature, change)) / reach
-    return trial, ops.maximum(promised, 1e-300), available
+    return trial, ops.maximum(promised, ops.by_precision(promised, 1e-300, 1e-37)), available

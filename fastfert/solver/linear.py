@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ..backends import ops
 from ..backends.ops import Array
 
-RANK_TOLERANCE = 1e-22  # on squared column lengths
+RANK_TOLERANCE = (1e-22, 1e-11)  # on squared column lengths, in double and single precision
 
 
 def least_squares(columns: Sequence[Array], target: Array) -> list[Array]:
@@ -26,7 +26,7 @@ def least_squares(columns: Sequence[Array], target: Array) -> list[Array]:
 @ops.stage
 def _ratios_to_first(columns: list[Array], full_length: Array) -> list[Array]:
     own, *dots = ops.fold_rows(lambda *row: [row[0] * value for value in row], columns)
-    inverse = ops.where(own > RANK_TOLERANCE * full_length, 1 / own, math.nan)
+    inverse = ops.where(own > ops.by_precision(own, *RANK_TOLERANCE) * full_length, 1 / own, math.nan)
     return [dot * inverse for dot in dots]
 
 

@@ -1,6 +1,5 @@
 """Compilation, its cache, devices and clusters."""
 
-import functools
 import os
 import subprocess
 import sys
@@ -11,11 +10,6 @@ import pytest
 
 import fastfert
 from fastfert.backends.jax import cache, devices, primitives, programs, runner
-from fastfert.engine.descent import box
-from fastfert.engine.losses import Objective
-from fastfert.engine.plan import make_plan
-from fastfert.engine.predictions import rule_of
-from fastfert.solver import batch
 
 
 def python(code, **environment):
@@ -26,9 +20,9 @@ def python(code, **environment):
     return done.stdout
 
 
-def squares(shared, lanes):
+def squares(tiles, static, constants, count, table):
     squares.traces += 1
-    return lanes * lanes
+    return table * table
 
 
 def run_squares(count, fresh=False):
@@ -36,8 +30,9 @@ def run_squares(count, fresh=False):
         for key in [key for key in programs._programs if key[0][1] == "squares"]:
             del programs._programs[key]
     values = np.arange(float(count))
-    result = runner.JaxBackend(jax.devices()[0]).run(squares, (), None, [values[:, None]], rows=1)
-    assert (result[0] == values**2).all()
+    (backend,) = runner.backends_on("cpu:0")
+    result = backend.call(squares, (), None, count, backend.load(values[:, None], 10_000))
+    assert (np.asarray(result)[:count, 0] == values**2).all()
 
 
 def test_the_disk_cache_saves_tracing_and_its_troubles_only_cost_time(tmp_path, monkeypatch):
@@ -79,22 +74,6 @@ def test_listing_does_not_import_jax(argument):
     report = "import atexit, sys; atexit.register(lambda: print('jax' in sys.modules))"
     run = f"sys.argv = ['fastfert', '{argument}']; from fastfert.cli import main; main()"
     assert python(f"{report}; {run}").endswith("False\n")
-
-
-@pytest.mark.parametrize(("model", "loss"), [("skew_logistic", "least_squares"), ("beta", "poisson")])
-def test_the_solver_lowers_for_cuda_without_host_calls(published, model, loss):
-    plan = make_plan(model, published.grid, loss=loss)
-    width, _ = devices.tiling("gpu", 21)
-    function = runner.tiled(functools.partial(batch.iterate, Objective(plan.model, loss)), width)
-    descents = batch.Descents.begin(np.zeros((width, len(plan.lower))))
-    lanes = [descents.table, np.zeros((width, 7)), None, np.ones((width, 7))]
-    with devices.own_settings():
-        shared = (rule_of(plan), box(plan), np.zeros(2))
-        text = jax.export.export(jax.jit(function), platforms=["cuda"])(
-            np.int32(1), shared, lanes
-        ).mlir_module()
-    assert "stablehlo.while" in text and "custom_call" not in text and "callback" not in text
-    assert devices.compiler_options("gpu") == {}
 
 
 def test_virtual_devices_share_the_chunks():

@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fastfert.engine.matching import Candidates, closer, closest, find_neighbourhoods
+import fastfert
 from fastfert.engine.observations import Observations
+from fastfert.engine.plan import make_plan
+from fastfert.engine.search.matching import closest
+from fastfert.engine.search.templates import GROUP_SIZE, Source, gather_templates
+from fastfert.schedules.ages import AgeGrid
 
 AGES = np.arange(17.5, 50, 5)
 
@@ -38,27 +42,38 @@ def data(poisson):
     return Observations(rates, None, np.ones_like(rates) if poisson else None)
 
 
-def test_each_stratum_gives_its_closest_curve(data, poisson):
-    curves = bells(0, 120).reshape(3, 40, 7)
-    draws = closest(Candidates(curves, poisson, True), data).draws
-    for stratum, found in zip(curves, draws.T):
-        plain = misfits(data.target, stratum[None], poisson)
-        np.testing.assert_allclose(plain[np.arange(300), found], plain.min(axis=1), atol=1e-6)
+@fastfert.curve(level=(0, 10), mode=(22, 34), width=(4, 8))
+def bell(x, level, mode, width):
+    return level * np.exp(-0.5 * ((x - mode) / width) ** 2)
+
+
+def match(data, poisson, starts, group):
+    """The closest points in a group, and all the templates' curves."""
+    loss = "poisson" if poisson else "least_squares"
+    plan = make_plan(bell, AgeGrid.of(AGES - 2.5, 5), age_rule="midpoint", loss=loss, backend="numpy")
+    templates, _ = gather_templates(plan, [Source(starts)])
+    places = np.arange(len(data.target))
+    found = closest(loss, templates, data.tile(places), np.full(len(places), group), 2)
+    return np.array(found.point).T, bell.function(AGES, *templates.points.T[:, :, None])
+
+
+def test_a_group_gives_its_closest_curve_at_the_best_level(data, poisson):
+    points, curves = match(data, poisson, starts=4, group=2)
+    found = bell.function(AGES, *points.T[:, :, None])
+    best = misfits(data.target, curves[None, 2 * GROUP_SIZE : 3 * GROUP_SIZE], poisson).min(axis=1)
+    terms = (
+        data.target * np.log(data.target / found) - data.target + found
+        if poisson
+        else (data.target - found) ** 2
+    )
+    np.testing.assert_allclose(np.nansum(terms, axis=1), best, atol=1e-6)
 
 
 def test_two_steps_come_close_whatever_the_other_schedules(data, poisson):
-    curves = bells(0, 1000)
-    candidates = Candidates(curves[None], poisson, True, find_neighbourhoods(curves))
-    found = closest(candidates, data).draws[:, 0]
-    plain = misfits(data.target, curves[None], poisson)
-    beaten_by = (plain < plain[np.arange(300), found, None]).sum(axis=1)
+    points, curves = match(data, poisson, starts=1, group=0)
+    found = misfits(data.target, bell.function(AGES, *points.T[:, :, None])[:, None], poisson)
+    beaten_by = (misfits(data.target, np.unique(curves, axis=0)[None], poisson) < found - 1e-9).sum(axis=1)
     assert (beaten_by == 0).mean() > 0.9 and beaten_by.max() < 50
-    for rows in (np.arange(0), np.array([7]), np.arange(299, 0, -3)):
-        np.testing.assert_array_equal(closest(candidates, data.take(rows)).draws[:, 0], found[rows])
-
-
-def test_the_closer_of_two(data, poisson):
-    first, second = bells(3, 300), bells(4, 300)
-    plain = misfits(data.target, np.stack([first, second], axis=1), poisson)
-    found = closer(Candidates(first[None], poisson, True), data, first, second)
-    np.testing.assert_array_equal(found, plain[:, 0] < plain[:, 1])
+    for rows in (np.array([7, 7]), np.arange(299, 0, -3)):
+        some = Observations(*(None if table is None else table[rows] for table in data))
+        np.testing.assert_array_equal(match(some, poisson, starts=1, group=0)[0], points[rows])

@@ -8,8 +8,11 @@ import fastfert
 from benchmarks.formulas import group_means
 from benchmarks.scipy_loops import bounded
 from fastfert import Schedules
-from fastfert.engine.descent import leaders
-from fastfert.solver.batch import Descents
+from fastfert.backends.numpy.runner import TILES
+from fastfert.engine.plan import make_plan
+from fastfert.engine.search.race import Heat, keep_leaders
+from fastfert.engine.search.waves import RIVALS, Rung, fitting_waves
+from fastfert.solver.batch import Descent
 
 AGES, WIDTHS = np.arange(10, 55, 5), np.full(9, 5)
 
@@ -45,7 +48,7 @@ def test_a_fit_in_a_narrow_valley_comes_to_an_end():
 def test_replicates_of_a_tiny_district_fit_as_well_as_scipy_from_both_sides(monkeypatch, tmp_path):
     ages, widths, births = AGES[1:-1], WIDTHS[1:-1], np.array([2, 7, 4, 5, 4, 0, 0])
     drawn = np.random.default_rng(1).poisson(births + 0.2, (39, 7)) / 30
-    monkeypatch.setattr("fastfert.engine.replicates.draw", lambda *_: drawn)
+    monkeypatch.setattr("fastfert.engine.resampling.replicates.draw", lambda *_: drawn)
     district = Schedules.from_counts([births], np.full(7, 30), ages)
     fastfert.bootstrap(district, "skew_logistic", replicates=39, replicates_to=tmp_path / "all.parquet")
     ours = pq.read_table(tmp_path / "all.parquet").to_pandas()[["level", "location", "scale", "skew"]]
@@ -65,6 +68,28 @@ def test_replicates_of_a_tiny_district_fit_as_well_as_scipy_from_both_sides(monk
 @pytest.mark.parametrize("kept", [1, 2])
 @pytest.mark.parametrize(("saving", "winner"), [(1e-12, 1), (1e-5, 2)])
 def test_a_later_start_must_win_by_more_than_rounding(kept, saving, winner):
-    descents = Descents.begin(np.arange(3.0)[:, None])
-    descents.cost[:] = [2, 1, 1 - saving]
-    assert leaders(descents, 3, kept).points[0, 0] == winner
+    descents = Descent.begin([np.arange(3.0)], 0)._replace(cost=np.array([2, 1, 1 - saving]))
+    heat = Heat(np.column_stack(np.broadcast_arrays(*descents.columns())), TILES.first(3, 3), 3, None)
+    field = keep_leaders(TILES, heat, Rung(kept, 30, lead=2)).field
+    assert (field.count, field.places[0]) == (kept, winner)
+
+
+def test_rivals_written_in_numpy_are_followed():
+    """Two bells fit a two-humped schedule, and only the user's rival leads from the lower to the higher."""
+
+    def mirrored(points, ages):
+        yield np.arange(len(points)), points * [1, -1] + [0, 65]
+
+    def bell(x, height, mode):
+        return height * np.exp(-(((x - mode) / 2) ** 2))
+
+    x = np.arange(15.5, 50)
+    schedule = Schedules.from_arrays(bell(x, 0.1, 22) + bell(x, 0.11, 43), x - 0.5)
+    parameters = (
+        fastfert.Parameter("height", 0, 1, (0.05, 0.2)),
+        fastfert.Parameter("mode", 10, 55, (21, 23)),
+    )
+    model = fastfert.Model("bell", bell, parameters, starts=(1, 1), rivals=mirrored)
+    waves = fitting_waves(make_plan(model, schedule.grid), given=False)
+    assert [wave.kind for wave in waves].count(RIVALS) == 1
+    np.testing.assert_allclose(fastfert.fit(schedule, model).parameters, [[0.11, 43]], rtol=1e-6)

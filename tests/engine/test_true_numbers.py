@@ -10,7 +10,7 @@ import fastfert
 from benchmarks.coverage import residual_study
 from benchmarks.formulas import FORMULAS, flexible_skew_logistic, on_intervals
 from fastfert import Schedules
-from fastfert.engine.statistics import f_pvalue
+from fastfert.engine.measures.statistics import f_pvalue
 from fastfert.models.skew_logistic_area import signed_tail
 from tests.samples import AGES, BIRTHS, PARAMETERS, WOMEN, true_means
 

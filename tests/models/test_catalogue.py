@@ -9,7 +9,7 @@ from scipy import integrate, special, stats
 import fastfert
 from benchmarks.formulas import FORMULAS, on_intervals
 from fastfert.backends import dual
-from fastfert.engine.evaluation import at_ages
+from fastfert.engine.quadrature.evaluation import at_ages
 from fastfert.models import special as own
 from fastfert.models.definition import LinearModel
 from tests.samples import PARAMETERS

@@ -14,6 +14,21 @@ from fastfert.solver import batch
 from fastfert.solver import levenberg_marquardt as lm
 
 
+def descend(tiles, objective, box, count, table, data):
+    problems = batch.Problems(objective, None, 0, [data], box, 2)
+    return batch.advance(tiles, problems, table, tiles.first(count, len(table)), 200, batch.Effort(0.0, 0.0))
+
+
+def solve(backend, objective, box, starts, data):
+    """Each problem's descent from its start, and the effort."""
+    count, fresh = len(starts), batch.Descent.begin(starts.T, np.arange(len(starts)))
+    tables = (
+        backend.load(table, count) for table in (np.column_stack(np.broadcast_arrays(*fresh.columns())), data)
+    )
+    table, effort = backend.call(descend, objective, box, count, *tables)
+    return batch.Descent.read(np.asarray(table), np.arange(count)), effort
+
+
 class Rosenbrock(NamedTuple):
     def box_at(self, constants, box, point):
         return box
@@ -31,15 +46,15 @@ class Rosenbrock(NamedTuple):
 def test_bounded_rosenbrock(backend):
     targets = np.linspace(-1, 3, 5000)[:, None]
     box = lm.Box(np.array([-2.0, -9]), np.array([2.0, 9]), np.ones(2), np.full(2, np.inf))
-    descents = batch.Descents.begin(np.tile([-1.2, 1], (5000, 1)))
-    descents.points[7, 0] = np.nan
-    batch.advance(
-        batch.Problems(Rosenbrock(), None, [targets], box, 2, backends_for(backend)[0]), descents, None, 200
-    )
-    assert descents.status[7] == lm.FAILED
-    others, x = descents[np.delete(np.arange(5000), 7)], np.delete(targets[:, 0].clip(-2, 2), 7)
-    assert (others.status == lm.CONVERGED).all()
-    np.testing.assert_allclose(others.points, np.column_stack([x, x * x]), atol=1e-5)
+    starts = np.tile([-1.2, 1], (5000, 1))
+    starts[7, 0] = np.nan
+    found, effort = solve(backends_for(backend)[0], Rosenbrock(), box, starts, targets)
+    others, x = np.arange(5000) != 7, targets[:, 0].clip(-2, 2)
+    assert found.status[7] == lm.FAILED
+    assert (found.status[others] == lm.CONVERGED).all()
+    np.testing.assert_allclose(np.array(found.point)[:, others], np.array([x, x * x])[:, others], atol=1e-5)
+    assert effort.spent > effort.useful >= found.iterations.sum() + 5000  # a start is evaluated too
+    assert effort.useful > 0.6 * effort.spent
 
 
 @pytest.mark.parametrize("peer", [scipy_loops.reference, jax_peers.with_jaxopt])
@@ -108,10 +123,8 @@ class LargeResidual(NamedTuple):
 def test_large_residuals_take_under_half_the_steps_of_gauss_newton():
     bends, start = np.array([[-0.8], [-0.6], [0.6], [0.7]]), 0.05
     box = lm.Box(np.array([-9.0]), np.array([9.0]), np.ones(1), np.full(1, np.inf))
-    descents = batch.Descents.begin(np.full((4, 1), start))
-    problems = batch.Problems(LargeResidual(), None, [bends], box, 2, backends_for("numpy")[0])
-    batch.advance(problems, descents, None, 200)
+    descents, _ = solve(backends_for("numpy")[0], LargeResidual(), box, np.full((4, 1), start), bends)
     assert (descents.status == lm.CONVERGED).all()
-    np.testing.assert_allclose(descents.points, 0, atol=5e-5)
+    np.testing.assert_allclose(descents.point, 0, atol=5e-5)
     plain_steps = np.log(5e-5 / start) / np.log(np.abs(bends[:, 0]))
     assert (descents.iterations < plain_steps / 2).all()

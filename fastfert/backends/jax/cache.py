@@ -36,6 +36,11 @@ def _environment() -> bytes:
     return digest.digest()
 
 
+def describe(device: jax.Device) -> str:
+    """What a program depends on in a device. A GPU's platform version is that of CUDA."""
+    return f"{device} {device.device_kind} {device.client.platform_version}"
+
+
 def _path(key: str) -> Path:
     return _folder() / (hashlib.sha256(_environment() + key.encode()).hexdigest() + ".kernel")
 

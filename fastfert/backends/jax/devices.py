@@ -1,4 +1,4 @@
-"""Choosing devices, and the shapes and compiler options that suit each."""
+"""Choosing devices, and the compiler options that suit each."""
 
 import contextlib
 from collections.abc import Iterator
@@ -10,14 +10,15 @@ from ...errors import InputError
 from ..forks import require_unforked
 
 CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,  # the older emitters compile in two thirds of the time
     # The first pass would undo fusion.together; the others split loops that our threads already share.
     "xla_disable_hlo_passes": "algsimp,cpu-parallel-task-assigner,tree_reduction_rewriter",
+    "xla_cpu_parallel_codegen_split_count": 4,
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_enable_fast_min_max": True,
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
-ACCELERATOR_LANES = 32_768
 
 
 @contextlib.contextmanager
@@ -42,15 +43,6 @@ def find_devices(name: str | None) -> list[jax.Device]:
             f"Device {name!r} is not available; JAX has {present}. Leave out --device (device=), "
             "or for an NVIDIA GPU install fastfert with its cuda extra."
         ) from None
-
-
-def tiling(platform: str, rows: int) -> tuple[int, int]:
-    """Lanes per tile and tiles per call, for a kernel whose working arrays have `rows` rows."""
-    if platform != "cpu":
-        return ACCELERATOR_LANES // (1 + rows // 256), 1
-    # Tiles fit the cache. A power of two would map every row to the same cache sets, at thrice the time.
-    lanes = 136 if rows <= 12 else 72
-    return lanes, 8704 // lanes
 
 
 def compiler_options(platform: str) -> dict[str, Any]:

@@ -24,7 +24,9 @@ def traced(function: Function, arguments: int) -> tuple[Function, str] | None:
 
     def with_partials(*values: jax.Array) -> list[jax.Array]:
         def by(i: int) -> jax.Array:
-            return jax.jvp(lambda v: one(*values[:i], v, *values[i + 1 :]), (values[i],), (np.float64(1),))[1]
+            return jax.jvp(
+                lambda v: one(*values[:i], v, *values[i + 1 :]), (values[i],), (jnp.ones_like(values[i]),)
+            )[1]
 
         return [one(*values), *map(by, range(arguments))]
 
@@ -40,12 +42,16 @@ def traced(function: Function, arguments: int) -> tuple[Function, str] | None:
         require_unforked()
         fingerprint = hashlib.sha256(jax.jit(frozen).lower(*scalars).as_text().encode()).hexdigest()
     elementwise = jnp.vectorize(lambda *values: tuple(frozen(*values)))
+    in_single = jnp.vectorize(
+        lambda *values: tuple(part.astype(np.float32) for part in with_partials(*values))
+    )
     on_host = functools.partial(_on_host, _compiled.setdefault(fingerprint, jax.jit(elementwise)))
 
     def extended(*given: Any) -> Any:
         values = [dual.plain(argument) for argument in given]
         inside_kernel = any(isinstance(value, jax.Array) for value in values)
-        value, *partials = (elementwise if inside_kernel else on_host)(*values)
+        single = inside_kernel and jnp.result_type(*values) == np.float32
+        value, *partials = (in_single if single else elementwise if inside_kernel else on_host)(*values)
         varies = any(isinstance(argument, dual.Dual) for argument in given)
         return dual.chain(value, *zip(given, partials)) if varies else value
 

@@ -1,11 +1,14 @@
-"""Steering XLA's loop fusion.
+"""Steering XLA's loop fusion on a CPU.
 
-On CPU, XLA compiles one loop per output and repeats shared work in each. Only a variadic reduction has
-several outputs, so `together` dresses elementwise work as a reduction over an axis of length one.
-Other devices simplify that reduction away.
+There XLA compiles one loop per output and repeats shared work in each. Only a variadic reduction has several
+outputs, so `together` dresses elementwise work as a reduction over an axis of length one.
 """
 
-from collections.abc import Callable, Sequence
+import contextlib
+import contextvars
+import enum
+import operator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 import jax
@@ -17,14 +20,50 @@ UNROLLED_ROWS = 12
 Tree = TypeVar("Tree")
 
 
+class Target(enum.Enum):
+    """What code is being traced for."""
+
+    ANYTHING = enum.auto()  # a caller's code, which JAX may yet transform in any way
+    ACCELERATOR = enum.auto()  # which fuses well by itself, and may reduce in any order
+    OWN_CPU_PROGRAM = enum.auto()  # which we compile without XLA's algebraic simplifier
+    CALLERS_CPU_PROGRAM = enum.auto()  # where that would remove a reduction of length one
+
+
+_target = contextvars.ContextVar("target", default=Target.ANYTHING)
+
+
+@contextlib.contextmanager
+def tracing_for(wanted: Target) -> Iterator[None]:
+    token = _target.set(wanted)
+    try:
+        yield
+    finally:
+        _target.reset(token)
+
+
+def target() -> Target:
+    return _target.get()
+
+
+def for_cpu() -> bool:
+    return target() in (Target.OWN_CPU_PROGRAM, Target.CALLERS_CPU_PROGRAM)
+
+
 def together(tree: Tree) -> Tree:
-    """The same float arrays, broadcast to one shape and computed once, in a single loop."""
+    """The same arrays, broadcast to one shape and computed once, in a single loop."""
     leaves, structure = jax.tree.flatten(jax.tree.map(jnp.asarray, tree))
-    shape = (1, *np.broadcast_shapes(*(leaf.shape for leaf in leaves)))
-    operands = tuple(jnp.broadcast_to(leaf, shape) for leaf in leaves)
-    zeros = tuple(np.array(-0.0, leaf.dtype) for leaf in leaves)
-    reduced = lax.reduce(operands, zeros, lambda a, b: tuple(map(lax.add, a, b)), (0,))
-    return jax.tree.unflatten(structure, reduced)
+    shape = np.broadcast_shapes(*(leaf.shape for leaf in leaves))
+    if not for_cpu():
+        return jax.tree.unflatten(structure, [jnp.broadcast_to(leaf, shape) for leaf in leaves])
+    zeros = tuple(np.zeros((), leaf.dtype) for leaf in leaves)
+    operands = [
+        lax.broadcast_in_dim(leaf, (1, *shape), range(1 + len(shape) - leaf.ndim, 1 + len(shape)))
+        for leaf in leaves
+    ]
+    if target() == Target.CALLERS_CPU_PROGRAM:  # a length of two survives, and LLVM removes the padding
+        padding = [(1, 0, 0)] + [(0, 0, 0)] * len(shape)
+        operands = [lax.pad(operand, zero, padding) for operand, zero in zip(operands, zeros)]
+    return jax.tree.unflatten(structure, lax.reduce(tuple(operands), zeros, lambda _, last: last, (0,)))
 
 
 def fold_rows(
@@ -37,6 +76,8 @@ def fold_rows(
     Unrolled, since XLA's own reductions do not vectorise across lanes. Long axes are folded in two
     stages to keep the program, and so its compilation, short.
     """
+    if combine is operator.add and target() == Target.ANYTHING:
+        return [term.sum(axis=0) for term in jnp.broadcast_arrays(*terms(*arrays))]
     count = arrays[0].shape[0]
     if len({array.shape for array in arrays}) == 1:
         arrays = together(list(arrays))  # or each row would work out its own inputs

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import pickle
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Hashable
@@ -13,9 +14,13 @@ from jax.experimental import serialize_executable
 from ...errors import notices
 from . import cache
 from .devices import compiler_options
+from .fusion import Target, tracing_for
 
-Program = Callable[..., jax.Array]
+Program = Callable[..., Any]
 _programs: dict[Hashable, Program] = {}
+_tracing = (
+    threading.Lock()
+)  # it is all Python, so one program at a time gets the first to the compiler sooner
 _locks: dict[Hashable, threading.Lock] = defaultdict(threading.Lock)
 
 
@@ -26,7 +31,7 @@ def find_program(function: Program, name: Hashable, arguments: Any, device: jax.
     key = (name, structure, shapes, device)
     with _locks[key]:
         if key not in _programs:
-            stored_as = f"{key[:3]!r} {device} {device.device_kind}"
+            stored_as = f"{key[:3]!r} {cache.describe(device)}"
             _programs[key] = _load(stored_as, arguments, device) or _build(
                 function, stored_as, arguments, device
             )
@@ -37,9 +42,10 @@ def _load(key: str, arguments: Any, device: jax.Device) -> Program | None:
     if (stored := cache.load(key)) is None:
         return None
     try:
-        trees = jax.tree.structure((arguments, {})), jax.tree.structure(0)
-        program = serialize_executable.deserialize_and_load(stored, *trees, device.client, [device])
-        program(*arguments).block_until_ready()  # some damage shows only when it runs
+        code, results = pickle.loads(stored)
+        trees = jax.tree.structure((arguments, {})), jax.tree.structure(results)
+        program = serialize_executable.deserialize_and_load(code, *trees, device.client, [device])
+        jax.block_until_ready(program(*arguments))  # some damage shows only when it runs
     except Exception:
         cache.drop(key)
         return None
@@ -48,14 +54,19 @@ def _load(key: str, arguments: Any, device: jax.Device) -> Program | None:
 
 def _build(function: Program, key: str, arguments: Any, device: jax.Device) -> Program:
     notices.info("Compiling for this model and these ages, which takes some seconds. Later runs reuse it.")
-    placement = jax.sharding.SingleDeviceSharding(device)
-    lowered = jax.jit(function, in_shardings=placement, out_shardings=placement).lower(*arguments)
-    program = lowered.compile(_known_options(device))
+    program = lower(function, arguments, device).compile(_known_options(device))
     # A program that came out of JAX's own cache is written without its machine code.
     if not jax.config.values["jax_compilation_cache_dir"]:
         with contextlib.suppress(Exception):  # one that calls back into Python cannot be written at all
-            cache.store(key, serialize_executable.serialize(program)[0])
+            code, _, results = serialize_executable.serialize(program)
+            cache.store(key, pickle.dumps((code, results.unflatten([0] * results.num_leaves))))
     return program
+
+
+def lower(function: Program, arguments: Any, device: jax.Device) -> jax.stages.Lowered:
+    placement = jax.sharding.SingleDeviceSharding(device)
+    with _tracing, tracing_for(Target.OWN_CPU_PROGRAM if device.platform == "cpu" else Target.ACCELERATOR):
+        return jax.jit(function, in_shardings=placement, out_shardings=placement).lower(*arguments)
 
 
 @functools.cache

@@ -1,94 +1,104 @@
-"""Run a function of independent lanes over any number of them, compiled once.
+"""Run programs on a JAX device, compiled once.
 
-Every call has the same shape and loops over just the tiles in use. So a new batch size never
-recompiles, and a lane meets the same machine code wherever it stands in whichever batch.
+Every call has the same shapes, and the number of rows in use is data. So a new batch size never recompiles,
+and a row meets the same machine code wherever it stands in whichever batch.
 """
 
-import functools
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
+from ...errors import InputError, notices
+from .. import Backend
 from ..workers import stop_if_abandoned
-from .devices import own_settings, tiling
-from .fusion import together
+from .devices import find_devices, own_settings
 from .programs import find_program
+from .tiles import JaxTiles, tiles_for
+
+ALIGNMENT = 64  # bytes; a CPU reads an array that is so aligned in place
+FEWEST_ROWS = 2048
+BYTES_PER_ROW = 8192  # a generous allowance for a row's share of all tables
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
 class JaxBackend:
     device: jax.Device
-    straggler_share: ClassVar[float] = 0.2
+    tiles: JaxTiles
+    compiles = True
 
-    def run(
-        self,
-        function: Callable[..., Any],
-        static: tuple[Hashable, ...],
-        shared: Any,
-        lanes: Sequence[np.ndarray | None],
-        *,
-        rows: int,
-    ) -> np.ndarray:
-        width, tiles = tiling(self.device.platform, rows)
-        capacity = width * tiles
-        count = next(len(array) for array in lanes if array is not None)
+    def capacity(self, columns: int) -> int:
+        return self.tiles.rows // (1 + columns // 64)
 
-        def arguments(first: int) -> tuple[Any, ...]:
-            stop_if_abandoned()
-            size = min(capacity, count - first)
-            used = -(-size // width)
-            some = [
-                None if a is None else _pad(a[first : first + size], used * width, capacity) for a in lanes
-            ]
-            return np.int32(used), shared, some
-
+    def share(self, constants: Result) -> Result:
         with own_settings():
-            opening = arguments(0)
-            kernel = tiled(functools.partial(function, *static), width)
-            name = (function.__module__, function.__name__, static, width)
-            program = find_program(kernel, name, opening, self.device)
-            ahead = program(*opening)
-            result = np.empty((ahead.shape[0], count))
-            for first in range(0, count, capacity):
-                # The device works on the next call while this one is copied out.
-                output = ahead
-                if first + capacity < count:
-                    ahead = program(*arguments(first + capacity))
-                result[:, first : first + capacity] = np.asarray(output)[:, : count - first]
-        return result
+            return jax.device_put(constants, self.device)
+
+    def load(self, table: np.ndarray | None, capacity: int) -> jax.Array | None:
+        if table is None:
+            return None
+        padded = _aligned_zeros((capacity, table.shape[1]))
+        padded[: len(table)] = table
+        with own_settings():
+            return jax.device_put(padded, self.device, may_alias=True)
+
+    def call(
+        self, program: Callable[..., Result], static: Hashable, constants: Any, count: int, *tables: Any
+    ) -> Result:
+        stop_if_abandoned()
+        arguments = (constants, np.int32(count), *tables)
+        name = (program.__module__, program.__name__, static, self.tiles)
+        with own_settings():
+            compiled = find_program(
+                lambda *given: program(self.tiles, static, *given), name, arguments, self.device
+            )
+            return jax.block_until_ready(compiled(*arguments))
+
+    def run_job(self, job: Callable[[Backend], Result]) -> Result:
+        try:
+            return job(self)
+        except jax.errors.JaxRuntimeError as error:
+            if "RESOURCE_EXHAUSTED" not in str(error):
+                raise
+        if self.tiles.rows <= FEWEST_ROWS:
+            raise InputError(
+                f"{self.device} ran out of memory, even for {self.tiles.rows:,} schedules at a time. Close other "
+                "programs that use it, raise XLA_PYTHON_CLIENT_MEM_FRACTION, or choose --device cpu."
+            )
+        smaller = _with_rows(self.tiles, self.tiles.rows // 4)
+        notices.warning(f"{self.device} ran out of memory, so it gets {smaller.rows:,} schedules at a time.")
+        _backends[self.device] = replace(self, tiles=smaller)
+        return _backends[self.device].run_job(job)
 
 
-def _pad(array: np.ndarray, used: int, capacity: int) -> np.ndarray:
-    if len(array) == capacity:
-        return array
-    padded = np.empty((capacity, array.shape[1]))
-    padded[: len(array)] = array
-    padded[len(array) : used] = array[-1:]
-    return padded
+_backends: dict[jax.Device, JaxBackend] = {}
 
 
-def tiled(function: Callable[..., Any], width: int) -> Callable[..., jax.Array]:
-    """`function` looped over the first `used` tiles of its lanes."""
+def backends_on(name: str | None) -> list[JaxBackend]:
+    devices = find_devices(name)
+    for device in devices:
+        if device not in _backends:
+            _backends[device] = JaxBackend(device, _tiles_on(device))
+    return [_backends[device] for device in devices]
 
-    def over_tiles(used: jax.Array, shared: Any, lanes: list[jax.Array | None]) -> jax.Array:
-        @jax.jit
-        def one_tile(first: jax.Array) -> jax.Array:
-            # Transposed once: fused into later loops, the strided reads would halve their speed.
-            tiles = [
-                None if a is None else together(lax.dynamic_slice_in_dim(a, first, width).T) for a in lanes
-            ]
-            return jnp.asarray(function(shared, *tiles), dtype=float)
 
-        def store(tile: jax.Array, output: jax.Array) -> jax.Array:
-            return lax.dynamic_update_slice_in_dim(output, one_tile(tile * width), tile * width, axis=1)
+def _tiles_on(device: jax.Device) -> JaxTiles:
+    """A small card gets a half, a quarter, ... of the usual rows."""
+    tiles, memory = tiles_for(device.platform), (device.memory_stats() or {}).get("bytes_limit")
+    while memory and tiles.rows * BYTES_PER_ROW > memory and tiles.rows > FEWEST_ROWS:
+        tiles = _with_rows(tiles, tiles.rows // 2)
+    return tiles
 
-        height = one_tile.eval_shape(used).shape[0]
-        capacity = jax.tree.leaves(lanes)[0].shape[0]
-        return lax.fori_loop(np.int32(0), used, store, jnp.zeros((height, capacity)))
 
-    return over_tiles
+def _with_rows(tiles: JaxTiles, rows: int) -> JaxTiles:
+    return replace(tiles, rows=rows, descents=tiles.descents * rows // tiles.rows)
+
+
+def _aligned_zeros(shape: tuple[int, int]) -> np.ndarray:
+    size = shape[0] * shape[1]
+    buffer = np.zeros(size + ALIGNMENT // 8)
+    first = -buffer.ctypes.data % ALIGNMENT // 8
+    return buffer[first : first + size].reshape(shape)

@@ -21,12 +21,14 @@ from numpy import (
     zeros_like,
 )
 from numpy import count_nonzero as count
+from numpy import divmod as divide
 
 __all__ = [
-    "broadcast_to", "count", "exp", "floor", "isfinite", "isnan", "log", "maximum", "minimum", "sqrt",
-    "stack", "where", "zeros_like",
+    "broadcast_to", "count", "divide", "exp", "floor", "isfinite", "isnan", "log", "maximum", "minimum",
+    "sqrt", "stack", "where", "zeros_like",
 ]  # fmt: skip
 
+ROWS_PER_PRODUCT = 32  # one shape for every product, so that a lane's rounding does not depend on its place
 Tree = TypeVar("Tree")
 Combine = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -56,11 +58,82 @@ def fold_rows(
     return [functools.reduce(combine, term) for term in terms(*arrays)]
 
 
-def fold_sets(function: Callable[..., Tree], merge: Any, tables: Sequence[np.ndarray], used: int) -> Tree:
-    return function(*(table[:used].reshape(-1, *table.shape[2:]) for table in tables))
+def fold_sets(
+    function: Callable[..., Tree], merge: Any, tables: Sequence[np.ndarray], first: int, last: int
+) -> Tree:
+    return function(*(table[first:last].reshape(-1, *table.shape[2:]) for table in tables))
 
 
 def while_loop(condition: Callable[[Tree], bool], step: Callable[[Tree], Tree], state: Tree) -> Tree:
     while condition(state):
         state = step(state)
     return state
+
+
+def fori_loop(first: int, last: int, step: Callable[[int, Tree], Tree], state: Tree) -> Tree:
+    for number in range(first, last):
+        state = step(number, state)
+    return state
+
+
+def running_count(flags: np.ndarray) -> np.ndarray:
+    return flags.cumsum()
+
+
+def count_below(entries: np.ndarray, first: np.ndarray, length: int, limits: np.ndarray) -> np.ndarray:
+    return (entries[first + np.arange(length)[:, None]] < limits).sum(axis=0)
+
+
+def as_integers(values: np.ndarray) -> np.ndarray:
+    return values.view(f"i{values.itemsize}")
+
+
+def argmin_rows(matrix: np.ndarray) -> np.ndarray:
+    return matrix.argmin(axis=1)
+
+
+def take(table: np.ndarray, places: np.ndarray) -> np.ndarray:
+    rows = table.take(places, axis=0, mode="clip")
+    return rows if table.ndim == 1 else np.ascontiguousarray(rows.T)
+
+
+def take_columns(table: np.ndarray, places: np.ndarray) -> list[np.ndarray]:
+    return list(take(table, places))
+
+
+def put(
+    table: np.ndarray,
+    places: np.ndarray,
+    tile: np.ndarray | Sequence[np.ndarray],
+    only: np.ndarray | None,
+    column: int,
+) -> np.ndarray:
+    chosen = slice(None) if only is None else only
+    if table.ndim == 1:
+        table[places[chosen]] = np.asarray(tile)[chosen]
+        return table
+    rows = np.empty((len(tile), len(places)), table.dtype)
+    for row, values in zip(rows, tile):
+        row[:] = values
+    table[places[chosen], column : column + len(tile)] = rows.T[chosen]
+    return table
+
+
+def group_products(
+    tiles: Sequence[np.ndarray], tables: Sequence[np.ndarray], groups: np.ndarray
+) -> list[np.ndarray]:
+    """The lanes of a group are seated together in blocks, which BLAS multiplies."""
+    sizes = np.bincount(groups)
+    blocks = -(-sizes // ROWS_PER_PRODUCT)
+    padding = blocks * ROWS_PER_PRODUCT - sizes
+    seats = np.empty(len(groups), np.intp)
+    order = groups.astype(np.uint16).argsort(kind="stable")  # short integers are sorted in linear time
+    seats[order] = np.arange(len(groups)) + (padding.cumsum() - padding).repeat(sizes)
+    block_groups = np.arange(len(sizes)).repeat(blocks)
+
+    products = []
+    for tile, table in zip(tiles, tables):
+        seated = np.zeros((len(block_groups), ROWS_PER_PRODUCT, len(tile)), np.float32)
+        seated.reshape(-1, len(tile))[seats] = tile.T
+        products.append((seated @ table[block_groups]).reshape(-1, table.shape[2]).take(seats, axis=0))
+    return products

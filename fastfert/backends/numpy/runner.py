@@ -1,48 +1,118 @@
-"""Run a function of independent lanes on NumPy, a tile at a time."""
+"""Run programs on NumPy, a tile at a time."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, TypeVar
 
 import numpy as np
 
+from .. import Backend
+from ..tiles import Rows, Width
 from ..workers import stop_if_abandoned
 
 CELLS_PER_TILE = 24_000  # enough to outweigh the cost of a NumPy call, and few enough to stay in the cache
 LEAST_TILE = 64
+MOST_TILE = 2048
+FEW_LANES = 100  # a step on fewer takes hardly less time
+State = TypeVar("State")
+
+
+class NumpyTiles:
+    xp = np
+    descents = 131_072
+
+    def first(self, count: int, room: int) -> Rows:
+        return Rows(np.arange(count), count)
+
+    def fold(
+        self, step: Callable[[np.ndarray, State], State], rows: Rows, state: State, height: int = 1
+    ) -> State:
+        for places in _tiles(rows, height):
+            state = step(_at_least_two(places), state)
+        return state
+
+    def select(
+        self,
+        step: Callable[[np.ndarray, State], tuple[np.ndarray, State]],
+        rows: Rows,
+        state: State,
+        height: int = 1,
+    ) -> tuple[Rows, State]:
+        kept = [rows.places[:0]]
+        for places in _tiles(rows, height):
+            flags, state = step(_at_least_two(places), state)
+            kept.append(places[flags[: len(places)]])
+        chosen = np.concatenate(kept)
+        return Rows(chosen, len(chosen)), state
+
+    def widths(self, height: int) -> Sequence[Width]:
+        lanes, widths = max(CELLS_PER_TILE // height, LEAST_TILE), []
+        while lanes > FEW_LANES:
+            widths.append(Width(lanes, lanes // 2))
+            lanes //= 2
+        return [*widths, Width(lanes, 0)]
+
+    def lanes_for(self, width: Width, count: int) -> int:
+        stop_if_abandoned()
+        return max(min(width.lanes, count), 2)
+
+
+def _tiles(rows: Rows, height: int) -> Iterator[np.ndarray]:
+    lanes = min(max(CELLS_PER_TILE // height, LEAST_TILE), MOST_TILE)
+    count = int(rows.count)
+    tiles = max(round(count / lanes), 1) if count else 0
+    for number in range(tiles):
+        stop_if_abandoned()
+        yield rows.places[count * number // tiles : count * (number + 1) // tiles]
+
+
+def _at_least_two(places: np.ndarray) -> np.ndarray:
+    """NumPy would sum a lone column in another order."""
+    return places if len(places) > 1 else places.repeat(2)
+
+
+TILES = NumpyTiles()
 
 
 @dataclass(frozen=True)
 class NumpyBackend:
-    straggler_share: ClassVar[float] = 0.5
+    compiles = False
 
-    def run(
-        self,
-        function: Callable[..., Any],
-        static: tuple[Hashable, ...],
-        shared: Any,
-        lanes: Sequence[np.ndarray | None],
-        *,
-        rows: int,
-    ) -> np.ndarray:
-        count = next(len(array) for array in lanes if array is not None)
-        tiles = max(round(count / max(CELLS_PER_TILE // rows, LEAST_TILE)), 1)
-        parts = []
-        for number in range(tiles):
-            stop_if_abandoned()
-            first, last = count * number // tiles, count * (number + 1) // tiles
-            tile = [None if array is None else _tile(array[first:last]) for array in lanes]
-            with np.errstate(all="ignore"):
-                output = function(*static, shared, *tile)
-            part = np.empty((len(output), max(last - first, 2)))
-            for row, values in zip(part, output):
-                row[:] = values
-            parts.append(part[:, : last - first])
-        return parts[0] if tiles == 1 else np.hstack(parts)
+    def capacity(self, columns: int) -> int:
+        return 131_072 // (1 + columns // 64)
+
+    def share(self, constants: State) -> State:
+        return constants
+
+    def load(self, table: np.ndarray | None, capacity: int) -> np.ndarray | None:
+        if table is None:
+            return None
+        return np.ascontiguousarray(table, float) if len(table) else np.zeros((1, table.shape[1]))
+
+    def call(
+        self, program: Callable[..., State], static: Hashable, constants: Any, count: int, *tables: Any
+    ) -> State:
+        with np.errstate(all="ignore"):
+            return program(TILES, static, constants, count, *tables)
+
+    def run_job(self, job: Callable[[Backend], State]) -> State:
+        return job(self)
 
 
-def _tile(lanes: np.ndarray) -> np.ndarray:
-    """At least two lanes wide, since NumPy sums a lone column in another order."""
-    if len(lanes) < 2:
-        lanes = np.resize(lanes, (2, lanes.shape[1]))
-    return np.ascontiguousarray(lanes.T)
+HOST = NumpyBackend()
+
+
+def map_rows(function: Callable[..., Any], *tables: np.ndarray | None, height: int) -> np.ndarray:
+    """(outputs, rows) from `function`, which takes a tile of each table and gives a row for each output."""
+    count = next(len(table) for table in tables if table is not None)
+    parts = []
+    for places in _tiles(TILES.first(count, count), height) if count else [np.arange(0)]:
+        chosen = _at_least_two(places)
+        tiles = [None if table is None else np.ascontiguousarray(table[chosen].T) for table in tables]
+        with np.errstate(all="ignore"):
+            output = function(*tiles)
+        part = np.empty((len(output), len(chosen)))
+        for row, values in zip(part, output):
+            row[:] = values
+        parts.append(part[:, : len(places)])
+    return parts[0] if len(parts) == 1 else np.hstack(parts)

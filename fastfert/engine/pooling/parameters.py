@@ -8,8 +8,8 @@ import pyarrow as pa
 from ...schedules import arrays
 from ...schedules.statuses import AT_BOUND
 from ..block import Block, fit_block, label_columns
-from ..draws import generators
-from ..replicates import refit, summarise
+from ..resampling.draws import generators
+from ..resampling.replicates import refit, summarise
 from .learning import Posterior
 
 

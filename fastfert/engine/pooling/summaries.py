@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from ...schedules.ages import AgeGrid
-from ..measures import MEASURES
+from ..measures.curve_measures import MEASURES
 from .learning import Posterior
 
 DRAWS = 64

@@ -1,4 +1,4 @@
-"""The highest point of a curve, inside a kernel."""
+"""The highest point of a curve."""
 
 import math
 from collections.abc import Sequence
@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends import dual, ops
-from ..backends.ops import Array
-from ..models.definition import Model
-from .evaluation import at_ages, support
-from .measure_rules import Quadrature
+from ...backends import dual, ops
+from ...backends.ops import Array
+from ...models.definition import Model
+from ..quadrature.evaluation import at_ages, support
+from .rules import Quadrature, Span
 
 NUDGE = 1e-3  # years, for differences around the peak
 LAST_MOVE = 1e-3  # years; what a Newton step this short leaves is about its square
@@ -45,24 +45,26 @@ def higher(first: Node, second: Node) -> Node:
     return Node(*(ops.where(second.rate > first.rate, b, a) for a, b in zip(first, second)))
 
 
-def find_peak(model: Model, rule: Quadrature, point: Sequence[Array], start: Node, slopes: bool) -> Peak:
+def find_peak(
+    model: Model, rule: Quadrature, span: Span, point: Sequence[Array], start: Node, slopes: bool
+) -> Peak:
     """Newton's method from the highest node, kept in a bracket."""
     begins, ends = support(model, point)
-    low = ops.maximum(ops.maximum(start.age - rule.gap, rule.first), ops.minimum(begins, start.age))
-    high = ops.minimum(ops.minimum(start.age + rule.gap, rule.last), ops.maximum(ends, start.age))
+    low = ops.maximum(ops.maximum(start.age - rule.gap, span.first), ops.minimum(begins, start.age))
+    high = ops.minimum(ops.minimum(start.age + rule.gap, span.last), ops.maximum(ends, start.age))
     _, found = ops.while_loop(
         lambda state: (state[0] < rule.steps) & (ops.count(state[1].moving > 0) > 0),
-        lambda state: (state[0] + 1, _improve(model, rule, point, start, *state)),
+        lambda state: (state[0] + 1, _improve(model, span, point, start, *state)),
         (0 * rule.steps, _Bracket(start.age, low, high, ops.zeros_like(low) + 1)),
     )
     before, at, after = zip(*ops.stage(at_ages)(model, found.age + _AROUND, point, slopes))
     rise, curvature = after[0] - before[0], before[0] - 2 * at[0] + after[0]
-    at_end = ops.where(rise > 0, found.age == rule.last, found.age == rule.first)
+    at_end = ops.where(rise > 0, found.age == span.last, found.age == span.first)
     lost = at[0] < start.rate
     settled = ((abs(rise) * NUDGE < -2e-4 * curvature) | at_end) & ~lost
 
     age = ops.where(lost, start.age, found.age)
-    smooth_top = settled & (age > rule.first) & (age < rule.last)
+    smooth_top = settled & (age > span.first) & (age < span.last)
     response = ops.where(smooth_top, -0.5 * NUDGE / curvature, math.nan)
     age_slopes = [(later - earlier) * response for earlier, later in zip(before[1:], after[1:])]
     rate = ops.where(lost, start.rate, at[0])
@@ -71,7 +73,7 @@ def find_peak(model: Model, rule: Quadrature, point: Sequence[Array], start: Nod
 
 @ops.stage
 def _improve(
-    model: Model, rule: Quadrature, point: Sequence[Array], start: Node, step: Array, old: _Bracket
+    model: Model, span: Span, point: Sequence[Array], start: Node, step: Array, old: _Bracket
 ) -> _Bracket:
     ((before, at, after),) = ops.stage(at_ages)(model, old.age + _AROUND, point, False)
     # Below the highest node yet sloping away from it: the curve has stepped down in between.
@@ -82,7 +84,7 @@ def _improve(
     uphill = ops.where(rise > 0, math.inf, -math.inf)
     aim = ops.where(curvature < 0, old.age - 0.5 * NUDGE * rise / curvature, uphill)
     inside = ops.clip(aim, low, high)
-    to_edge = (step == 0) & ((inside == rule.first) | (inside == rule.last))
+    to_edge = (step == 0) & ((inside == span.first) | (inside == span.last))
     age = ops.where((abs(aim - inside) < 1e-6) | to_edge, inside, 0.5 * (low + high))
     # A lane that has arrived stays put, so that its answer does not depend on its neighbours.
     age = ops.where(old.moving > 0, age, old.age)

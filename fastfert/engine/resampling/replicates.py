@@ -1,25 +1,18 @@
 """Bootstrap one block of schedules: draw, refit from the parent, and reduce to intervals."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from ..models.definition import LinearModel
-from ..schedules import arrays, warning_codes
-from ..schedules.ages import AgeGrid
-from ..schedules.statuses import AT_BOUND, CONVERGED, NOT_CONVERGED, STATUSES
-from .block import Block, Fitted, fit_block, label_columns
+from ...schedules import arrays, warning_codes
+from ...schedules.ages import AgeGrid
+from ...schedules.statuses import AT_BOUND, STATUSES
+from ..block import Block, Fitted, fit_block, label_columns
+from ..measures.curve_measures import MEASURES
+from ..quadrature.predictions import on_grid
+from ..resident import Inputs, compile_ahead, refit_rates
 from .draws import draw, generators
-from .measures import MEASURES, measure
-from .observations import Observations, observe
-from .plan import Plan
-from .predictions import on_grid
-from .search import solve
-from .starts import better_starts
-
-STRAYED = 0.02  # of a replicate's sum of squares
 
 
 class Request(NamedTuple):
@@ -40,6 +33,7 @@ class Resampled(NamedTuple):
 def bootstrap_block(task: tuple[Block, Request]) -> Resampled:
     block, request = task
     plan, count, each = block.plan, len(block.rates), request.replicates
+    compile_ahead(block.backend, plan, block.inputs, refits=True)
     parent = fit_block(block)
     rows = np.flatnonzero(~np.isnan(parent.points[:, 0]))
     if block.exposure is None:
@@ -83,38 +77,14 @@ def bootstrap_block(task: tuple[Block, Request]) -> Resampled:
 
 def refit(block: Block, parent: Fitted, rows: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each replicate's parameters, its status, and its reported parameters and measures."""
-    plan, backend = block.plan, block.backend
-    owners = np.repeat(rows, len(rates) // max(len(rows), 1))
+    plan, owners = block.plan, np.repeat(rows, len(rates) // max(len(rows), 1))
     exposure = block.exposure if plan.loss == "poisson" else None
     exposure, weights = (None if array is None else array[owners] for array in (exposure, block.weights))
-    data, screening = observe(plan, rates, exposure, weights, signed=True)
-    status, points = screening.status, np.full((len(rates), len(plan.lower)), np.nan)
-    usable = np.flatnonzero(status == CONVERGED)
-    some = data.take(usable)
-    warm = solve(replace(plan, search="none"), some, _starts(plan, some, parent, owners[usable]), backend)
-    points[usable], status[usable] = warm.points, warm.status
-    if len(stuck := np.flatnonzero(status == NOT_CONVERGED)):
-        again = solve(replace(plan, search="fast"), data.take(stuck), points[stuck], backend)
-        points[stuck], status[stuck] = again.points, again.status
-    solved = np.flatnonzero(~np.isnan(points[:, 0]))
-    measures = np.full((len(MEASURES), len(rates)), np.nan)
-    measures[:, solved] = measure(
-        plan, points[solved], None, (screening.age_from[solved], screening.age_to[solved]), backend
-    ).values
-    return points, status, np.vstack([plan.reported(points), measures])
-
-
-def _starts(plan: Plan, data: Observations, parent: Fitted, owners: np.ndarray) -> np.ndarray:
-    """The parent's fit. A replicate that has strayed far from it may have its best fit in another valley, and
-    starts from the library if that has a closer curve."""
-    starts = parent.points[owners]
-    if isinstance(plan.model, LinearModel):
-        return starts
-    curves = on_grid(plan, parent.points).T[owners]
-    misfit, size = (np.nansum(values**2, axis=1) for values in (data.target - curves, data.target))
-    far = np.flatnonzero(misfit > STRAYED * size)
-    starts[far] = better_starts(plan, data.take(far), starts[far], curves[far])
-    return starts
+    solution, measures = refit_rates(
+        block.backend, plan, Inputs(rates, exposure, weights, parent.points[owners])
+    )
+    points = np.array(solution.point).T
+    return points, solution.status.astype(np.int8), np.vstack([plan.reported(points), measures])
 
 
 def summarise(samples: np.ndarray, level: float) -> np.ndarray:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.ops import Array
-from ..models.definition import Model
-from ..schedules.ages import AgeGrid, gauss_legendre
+from ...backends.ops import Array
+from ...models.definition import Model
+from ...schedules.ages import AgeGrid, gauss_legendre
 
 NODES_PER_YEAR = 0.6
 FINENESS = (1, 4, 16, 64)  # multiples of that density, for curves that prove too sharp for the one before
@@ -17,12 +17,18 @@ FINENESS = (1, 4, 16, 64)  # multiples of that density, for curves that prove to
 class Nodes(NamedTuple):
     """The sum of weights × curve(ages).
 
-    The arrays are (sets, nodes, intervals); the first `used` sets count.
+    The arrays are (sets, nodes, intervals), and hold the sets of every fineness in turn.
     """
 
     ages: Array
     weights: Array
-    used: Array
+    fineness: Array = 0
+
+    @property
+    def sets(self) -> tuple[Array, Array]:
+        """The first set of this fineness, and the one after its last."""
+        count = 1 << 2 * self.fineness
+        return (count - 1) // 3, (count - 1) // 3 + count
 
 
 class Spans(NamedTuple):
@@ -57,6 +63,11 @@ class Rule(NamedTuple):
         """Whether there are finer rules."""
         return self.nodes is not None and len(self.nodes.ages) > 1
 
+    def at(self, fineness: Array) -> "Rule":
+        if self.nodes is None or not self.approximate:
+            return self
+        return self._replace(nodes=self.nodes._replace(fineness=fineness))
+
     @property
     def height(self) -> int:
         """The rows of the arrays that it works on."""
@@ -71,7 +82,7 @@ def averaged(grid: AgeGrid, age_rule: str, yearly_data: bool) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=512)
-def make_rule(model: Model, grid: AgeGrid, age_rule: str, yearly_data: bool, fineness: int = 0) -> Rule:
+def make_rule(model: Model, grid: AgeGrid, age_rule: str, yearly_data: bool) -> Rule:
     widths, means = np.array(grid.widths), averaged(grid, age_rule, yearly_data)
     differenced = widths > 0 if model.cumulative else means & (model.integral is not None)
     differences = _differences(grid, differenced) if differenced.any() else None
@@ -79,9 +90,9 @@ def make_rule(model: Model, grid: AgeGrid, age_rule: str, yearly_data: bool, fin
         return Rule(differences=differences)
     means, centres = means & ~differenced, grid.centres(age_rule)
     if not means.any():
-        return Rule(Nodes(centres[None, None], np.ones((1, 1, len(grid))), np.int32(1)), None, differences)
+        return Rule(Nodes(centres[None, None], np.ones((1, 1, len(grid)))), None, differences)
     spans = Spans(np.array(grid.starts), grid.ends, widths * means) if model.edges else None
-    return Rule(_quadrature(grid, means, centres, FINENESS[fineness], model.stepped), spans, differences)
+    return Rule(_quadrature(grid, means, centres, model.stepped), spans, differences)
 
 
 def _differences(grid: AgeGrid, chosen: np.ndarray) -> Differences:
@@ -91,19 +102,24 @@ def _differences(grid: AgeGrid, chosen: np.ndarray) -> Differences:
     return Differences(np.append(starts, ends[-1:] if adjoining else ends), per_year)
 
 
-def _quadrature(grid: AgeGrid, means: np.ndarray, centres: np.ndarray, multiple: int, stepped: bool) -> Nodes:
-    """Every fineness has the same shape, so that one compiled kernel serves them all."""
+def _quadrature(grid: AgeGrid, means: np.ndarray, centres: np.ndarray, stepped: bool) -> Nodes:
+    """Every fineness has sets of the same shape, so that one compiled loop serves them all."""
+    ages, weights = zip(*(_sets(grid, means, centres, multiple, stepped) for multiple in FINENESS))
+    return Nodes(np.concatenate(ages), np.concatenate(weights))
+
+
+def _sets(
+    grid: AgeGrid, means: np.ndarray, centres: np.ndarray, multiple: int, stepped: bool
+) -> tuple[np.ndarray, np.ndarray]:
     rules = [
         _mean_rule(start, end, multiple, stepped) if mean else (np.array([centre]), np.ones(1))
         for start, end, centre, mean in zip(grid.starts, grid.ends, centres, means)
     ]
-    per_set = max(len(own_ages) for own_ages, _ in rules) // multiple
-    ages = np.tile(centres, (FINENESS[-1] * per_set, 1))
+    ages = np.tile(centres, (max(len(own_ages) for own_ages, _ in rules), 1))
     weights = np.zeros_like(ages)
     for interval, (own_ages, own_weights) in enumerate(rules):
         ages[: len(own_ages), interval], weights[: len(own_ages), interval] = own_ages, own_weights
-    shape = (FINENESS[-1], per_set, len(grid))
-    return Nodes(ages.reshape(shape), weights.reshape(shape), np.int32(multiple))
+    return ages.reshape(multiple, -1, len(grid)), weights.reshape(multiple, -1, len(grid))
 
 
 def _mean_rule(start: float, end: float, multiple: int, stepped: bool) -> tuple[np.ndarray, np.ndarray]:

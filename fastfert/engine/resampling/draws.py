@@ -5,11 +5,11 @@ import hashlib
 import numpy as np
 import pyarrow as pa
 
-from ..schedules import arrays
-from .block import Block
-from .observations import observe
-from .predictions import on_grid
-from .sparse_counts import plausible_rates
+from ...schedules import arrays
+from ..block import Block
+from ..measures.sparse_counts import plausible_rates
+from ..observations import observe
+from ..quadrature.predictions import on_grid
 
 Streams = list[np.random.Generator]
 
@@ -52,7 +52,7 @@ def _add_residuals(
     drawn: np.ndarray,
 ) -> None:
     plan, each = block.plan, drawn.shape[1]
-    target, fitted = observe(plan, rates, None, None)[0].target, on_grid(plan, points).T
+    target, fitted = observe(plan, rates).target, on_grid(plan, points).T
     for out, rng, observed, curve, root in zip(drawn, streams, target, fitted, roots):
         used = ~np.isnan(observed)
         residuals, size = (observed - curve)[used] * root[used], used.sum()

@@ -5,7 +5,7 @@ An age at which none happened to fall is not an age at which none could.
 
 import numpy as np
 
-from ..schedules.ages import AgeGrid
+from ...schedules.ages import AgeGrid
 
 ENOUGH_BIRTHS = 50.0
 BORROWED_BIRTHS = 2.0

@@ -6,14 +6,15 @@ falling until that distance is lost in rounding.
 
 import numpy as np
 
-from ..backends import ops
-from ..backends.ops import Array
-from ..models.definition import Model
-from ..solver.levenberg_marquardt import Box
+from ...backends import ops
+from ...backends.ops import Array
+from ...models.definition import Model
+from ...solver.levenberg_marquardt import Box
 from .age_rules import Rule
 
 STEEP_SHAPE = 1.5
 LEAST_DISTANCE = 1e-6  # years from an age, so that nine decimals still give the fit
+_LEAST_IN_SINGLE_PRECISION = 2**-13
 _FAR = 1e3
 
 
@@ -34,24 +35,26 @@ def box_near_edges(model: Model, rule: Rule, box: Box, point: list[Array]) -> Bo
         position, ages = edge.inward * point[i], edge.inward * _single_ages(rule)[:, None]
         (age,) = ops.fold_rows(lambda x, at=position: [ops.where(x > at, x, _FAR)], [ages], ops.minimum)
         steep = (shape < STEEP_SHAPE) & (age - position < 1)
-        nearest = edge.inward * (age - ops.maximum(0.1 * (age - position), LEAST_DISTANCE))
+        nearest = edge.inward * (age - ops.maximum(0.1 * (age - position), _least_distance(position)))
         pivot[i] = ops.where(steep, edge.inward * age, pivot[i])
         side = upper if edge.inward > 0 else lower
         side[i] = ops.where(steep, ops.clip(nearest, lower[i], upper[i]), side[i])
     return Box(lower, upper, box.stride, pivot)
 
 
-def keep_off_ages(model: Model, rule: Rule, points: np.ndarray, box: Box) -> np.ndarray:
-    """Move each edge, in place, to the least distance from an age if it is nearer. Returns the rows there."""
-    on_limit = np.zeros(len(points), bool)
+def keep_off_ages(model: Model, rule: Rule, box: Box, point: list[Array]) -> tuple[list[Array], list[Array]]:
+    """The point with each edge no nearer to an age than the least distance, and which parameters are there."""
+    point, on_limit = list(point), [False] * len(point)
     for edge in model.edges if rule.nodes is not None else ():
-        i = model.names.index(edge.age)
-        if box.lower[i] == box.upper[i]:
-            continue
-        ages = _single_ages(rule)
-        rows, places = np.nonzero(np.abs(points[:, i, None] - ages) <= LEAST_DISTANCE * (1 + 1e-6))
-        covered = edge.inward * (ages[places] - points[rows, i]) > 0
-        moved = ages[places] + np.where(covered, -1, 1) * edge.inward * LEAST_DISTANCE
-        points[rows, i] = moved.round(9).clip(box.lower[i], box.upper[i])
-        on_limit[rows] = True
-    return on_limit
+        i, ages = model.names.index(edge.age), _single_ages(rule)[:, None]
+        least = _least_distance(point[i])
+        near = ops.where(abs(point[i] - ages) <= least * (1 + 1e-6), ages, -1.0).max(axis=0)
+        covered = edge.inward * (near - point[i]) > 0
+        moved = near + ops.where(covered, -least, least) * edge.inward
+        on_limit[i] = (near >= 0) & (box.lower[i] < box.upper[i])
+        point[i] = ops.where(on_limit[i], ops.clip(moved, box.lower[i], box.upper[i]), point[i])
+    return point, on_limit
+
+
+def _least_distance(position: Array) -> float:
+    return ops.by_precision(position, LEAST_DISTANCE, _LEAST_IN_SINGLE_PRECISION)

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from ..schedules.ages import gauss_legendre
-from .observations import Observations
+from ...schedules.ages import gauss_legendre
+from ..observations import Observations
 
 TABLE_STEPS = 8192
 

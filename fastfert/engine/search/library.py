@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bundled import bundled
-from ..models.definition import SMALLEST_AMPLITUDE, Model
-from .predictions import at_ages
+from ...bundled import bundled
+from ...models.definition import SMALLEST_AMPLITUDE, Model
+from ..quadrature.predictions import at_ages
 
 LEARNT_FILE = "starts.npz"
 REFERENCE_AGES = np.arange(9.5, 57)

@@ -1,60 +1,24 @@
 """How well each fit matches its data, and the covariance of its parameters."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ..backends import Backend, ops
-from ..backends.ops import Array
-from ..models.definition import LinearModel, Model
-from ..solver import cholesky
-from .age_rules import Rule
-from .evaluation import over_intervals
-from .losses import LEAST_RATE, masked, scaled, unit_deviance
-from .observations import Observations
-from .plan import Plan
-from .predictions import by_rule, refined, rule_of
-from .sparse_counts import plausible_rates
+from ...backends import ops
+from ...backends.ops import Array
+from ...models.definition import LinearModel, Model
+from ...schedules.statuses import NOT_CONVERGED
+from ...solver import cholesky
+from ...solver.levenberg_marquardt import Box
+from ..losses import Objective, least_rate, masked, scaled, unit_deviance
+from ..observations import Observations
+from ..quadrature.age_rules import Rule
+from ..quadrature.evaluation import over_intervals
+from ..search.solutions import Solution
 
 RIDGE = 1e-13
 MOST_INFLATION = 1e10  # of a variance by the other parameters, beyond which it counts as unidentified
 SUMS = ("sse", "sst", "relative_error", "negatives", "deviance", "pearson", "impossible")
-
-
-class Assessment(NamedTuple):
-    sums: dict[str, np.ndarray]
-    errors: np.ndarray  # (parameters, schedules), as reported; NaN at a bound or where unidentified
-    covariance: np.ndarray  # (lower triangle, schedules), in the solver's parameters
-
-
-class _Settings(NamedTuple):
-    rule: Rule
-    lower: Array
-    upper: Array
-    design_effect: Array
-
-
-def assess(plan: Plan, data: Observations, points: np.ndarray, backend: Backend) -> Assessment:
-    variances = None
-    if data.exposure is not None and plan.loss != "poisson":
-        variances = (
-            plausible_rates(plan.grid, data.target, data.exposure / plan.design_effect) / data.exposure
-        )
-
-    def run(fineness: int, rows: slice | np.ndarray) -> np.ndarray:
-        rule = rule_of(plan, fineness)
-        settings = _Settings(rule, np.array(plan.lower), np.array(plan.upper), np.array(plan.design_effect))
-        lanes = [None if array is None else array[rows] for array in (points, *data, variances)]
-        return backend.run(_assess, (plan.model, plan.loss), settings, lanes, rows=rule.height)
-
-    if rule_of(plan).approximate:
-        coarse = by_rule(plan.model, rule_of(plan), points, backend=backend)
-        table = refined(plan, coarse, run)[len(coarse) :]
-    else:
-        table = run(0, slice(None))
-    sums, errors, covariance = np.split(table, [len(SUMS), len(SUMS) + len(plan.lower)])
-    return Assessment(dict(zip(SUMS, sums)), errors, covariance)
 
 
 def full_matrices(triangles: np.ndarray, size: int) -> np.ndarray:
@@ -64,46 +28,45 @@ def full_matrices(triangles: np.ndarray, size: int) -> np.ndarray:
     return triangles.T[:, np.maximum(places, places.T)]
 
 
-@ops.stage
-def _assess(
-    model: Model,
-    loss: str,
-    settings: _Settings,
-    points: Array,
-    target: Array,
-    weights: Array | None,
-    exposure: Array | None,
+def assess_tile(
+    objective: Objective,
+    rule: Rule,
+    box: Box,
+    design_effect: Array,
+    solution: Solution,
+    data: Observations,
     variances: Array | None,
-) -> list[Array]:
-    """The sums, errors and covariance; before them the curve's values, if a rule may be too coarse."""
-    point, (observed, weight) = list(points), masked(target, weights)
-    years = masked(target, weights, exposure)[1] if loss == "poisson" else None
-    values, *jacobian = over_intervals(model, settings.rule, point)
+) -> tuple[Array, list[Array]]:
+    """The curve's values; and the `SUMS`, the errors and the covariance."""
+    model, point = objective.model, solution.point
+    observed, weight = masked(data.target, data.weights)
+    years = masked(*data)[1] if objective.loss == "poisson" else None
+    values, *jacobian = over_intervals(model, rule, point)
     fitted, *columns = _linearised(weight, years, values, *jacobian)
     sums, count, information = _residual_sums(observed, weight, fitted, columns)
     sse = sums[0]
 
-    held = [
-        (value <= low) | (value >= high) for value, low, high in zip(point, settings.lower, settings.upper)
-    ]
+    held = [(value <= low) | (value >= high) for value, low, high in zip(point, box.lower, box.upper)]
     inverse = _inverse(_factor(information, held))
-    if exposure is None:
-        spare = count - ops.count(settings.lower < settings.upper)
+    if data.exposure is None:
+        spare = count - ops.count(box.lower < box.upper)
         variance = ops.where(spare > 0, sse / spare, math.nan)
         covariance = [entry * variance for row in inverse for entry in row]
     else:
         noise = weight if variances is None else scaled(weight, [variances])[0]
-        covariance = _sandwich(inverse, columns, settings.design_effect * noise)
-    errors = _errors(model, cholesky.triangle(covariance, len(point)), inverse, information, settings)
+        covariance = _sandwich(inverse, columns, design_effect * noise)
+    errors = _errors(model, cholesky.triangle(covariance, len(point)), inverse, information, box)
     likelihood = [0 * sse] * 3 if years is None else _poisson_sums(observed, years, fitted)
-    checked = list(values) if settings.rule.approximate else []
-    return [*checked, *sums, *likelihood, *errors, *covariance]
+    # Errors describe an optimum, and an unfinished fit is not at one.
+    unfinished = (solution.status >= NOT_CONVERGED) | (likelihood[-1] > 0)
+    uncertainty = [ops.where(unfinished, math.nan, value) for value in errors + covariance]
+    return values, solution.if_fitted([*sums, *likelihood, *uncertainty])
 
 
 @ops.stage
 def _linearised(weight: Array, years: Array | None, fitted: Array, *jacobian: Array) -> list[Array]:
     """The fitted values, and the derivatives scaled as the loss weighs each age."""
-    root = ops.sqrt(weight if years is None else years / ops.maximum(fitted, LEAST_RATE))
+    root = ops.sqrt(weight if years is None else years / ops.maximum(fitted, least_rate(fitted)))
     return [ops.where(weight > 0, fitted, 0.0), *scaled(root, list(jacobian))]
 
 
@@ -147,12 +110,12 @@ def _errors(
     covariance: cholesky.Triangle,
     inverse: cholesky.Triangle,
     information: cholesky.Triangle,
-    settings: _Settings,
+    box: Box,
 ) -> list[Array]:
     if isinstance(model, LinearModel):
         return [ops.sqrt(cholesky.quadratic_form(covariance, list(row))) for row in model.reporting]
     errors = []
-    for i, room in enumerate(settings.upper - settings.lower):
+    for i, room in enumerate(box.upper - box.lower):
         error, inflation = ops.sqrt(covariance[i][i]), inverse[i][i] * information[i][i]
         known = (inflation > 0) & (inflation < MOST_INFLATION) & (error > 0) & (error < room)
         errors.append(ops.where(known, error, math.nan))
@@ -161,10 +124,10 @@ def _errors(
 
 def _poisson_sums(observed: Array, exposure: Array, fitted: Array) -> list[Array]:
     """Deviance, Pearson's statistic, and the number of ages with births that the curve rules out."""
-    floored = ops.maximum(fitted, LEAST_RATE)
+    floored = ops.maximum(fitted, least_rate(fitted))
     terms = [
         exposure * unit_deviance(observed, floored),
         exposure * (observed - floored) ** 2 / floored,
-        ((fitted <= LEAST_RATE) & (observed > 0)) * 1.0,
+        ((fitted <= least_rate(fitted)) & (observed > 0)) * 1.0,
     ]
     return ops.fold_rows(lambda *row: row, terms)

@@ -1,15 +1,15 @@
-"""A model's values and derivatives inside a kernel, on either back end."""
+"""A model's values and derivatives for a tile of parameters, on either back end."""
 
 import math
 import operator
 from collections.abc import Sequence
 from functools import partial
 
-from ..backends import dual, ops
-from ..backends.ops import Array
-from ..backends.trees import map_leaves
-from ..models.definition import Model
-from ..solver.cholesky import dot
+from ...backends import dual, ops
+from ...backends.ops import Array
+from ...backends.trees import map_leaves
+from ...models.definition import Model
+from ...solver.cholesky import dot
 from .age_rules import Differences, Nodes, Rule, Spans
 
 
@@ -57,7 +57,7 @@ def _by_nodes(
     if len(nodes.ages) == 1:
         return at_ages(model, nodes.ages[0, 0][:, None], point, slopes)
     one_set = partial(_weighted_sum, model, spans, point, slopes)
-    return ops.fold_sets(one_set, partial(map_leaves, operator.add), (nodes.ages, nodes.weights), nodes.used)
+    return ops.fold_sets(one_set, partial(map_leaves, operator.add), (nodes.ages, nodes.weights), *nodes.sets)
 
 
 def _weighted_sum(
@@ -81,7 +81,7 @@ def _within_support(model: Model, spans: Spans, parameters: Sequence[Array]) -> 
     starts, ends, slack = (column[:, None] for column in spans)
     start, end = support(model, parameters)
     first, last = dual.clip(start, starts, starts + slack), dual.clip(end, ends - slack, ends)
-    return first, (last - first) * (1 / ops.maximum(ends - starts, 1e-300))
+    return first, (last - first) * (1 / ops.maximum(ends - starts, 1e-30))
 
 
 def _by_differences(model: Model, rule: Differences, point: Sequence[Array], slopes: bool) -> list[Array]:

@@ -1,0 +1,1 @@
+"""From a curve to one value for each age interval."""

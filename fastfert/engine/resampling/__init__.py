@@ -1,0 +1,1 @@
+"""The bootstrap: random rates, and their refits."""

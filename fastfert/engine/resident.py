@@ -1,0 +1,223 @@
+"""Run the engine's programs on a back end: rates go in once, and results come out once."""
+
+import functools
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ..backends import Backend
+from ..backends.numpy.runner import map_rows
+from ..backends.ops import Array
+from ..backends.trees import map_leaves
+from ..models.definition import LinearModel
+from ..schedules.statuses import CONVERGED, TOO_FEW_POINTS
+from .losses import Objective
+from .measures.program import (
+    DescribingTables,
+    Description,
+    assess,
+    assessment_width,
+    describe,
+    describing_tables,
+    measure_alone,
+)
+from .measures.sparse_counts import plausible_rates
+from .observations import Observations, Screening, demands_of, observe, screen, without_weightless
+from .plan import Plan
+from .regression import regress
+from .search.program import search_schedules
+from .search.solutions import Solution, solution_width
+from .search.tables import SearchTables, search_tables, with_room
+from .search.waves import fitting_waves, refitting_waves
+
+Results = TypeVar("Results")
+
+
+class Inputs(NamedTuple):
+    """Tables (schedules, ages), and any starts (schedules, parameters) with NaN for the unspecified."""
+
+    rates: np.ndarray
+    exposure: np.ndarray | None = None
+    weights: np.ndarray | None = None
+    starts: np.ndarray | None = None
+
+    def take(self, rows: slice | np.ndarray) -> "Inputs":
+        return map_leaves(lambda table: None if table is None else table[rows], self)
+
+
+def fit_rates(backend: Backend, plan: Plan, inputs: Inputs) -> Description:
+    compile_ahead(backend, plan, inputs)
+
+    def one_call(backend: Backend, rows: slice) -> Description:
+        some = inputs.take(rows)
+        data = _load(backend, plan, observe(plan, some.rates, some.exposure, some.weights))
+        solutions = _solve(backend, plan, some, data, refits=False)
+        assessed = _assess(backend, plan, some, data, solutions)
+        return _describe(backend, plan, len(some.rates), solutions, assessed, data.target)
+
+    return _in_calls(backend, plan, len(inputs.rates), one_call)
+
+
+def refit_rates(backend: Backend, plan: Plan, inputs: Inputs) -> tuple[Solution, np.ndarray]:
+    """Replicates, each from its parent's fit as the start: their solutions and measures."""
+
+    def one_call(backend: Backend, rows: slice) -> tuple[Array, Array]:
+        some = inputs.take(rows)
+        data = _load(backend, plan, observe(plan, some.rates, some.exposure, some.weights))
+        solutions = _solve(backend, plan, some, data, refits=True)
+        return np.asarray(solutions).T, _measure(backend, plan, len(some.rates), solutions)
+
+    solutions, measures = _in_calls(backend, plan, len(inputs.rates), one_call)
+    return Solution.of(solutions), measures
+
+
+def describe_points(backend: Backend, plan: Plan, inputs: Inputs, points: np.ndarray) -> Description:
+    """For fits that are known already."""
+
+    def one_call(backend: Backend, rows: slice) -> Description:
+        some = inputs.take(rows)
+        data = observe(plan, some.rates, some.exposure, some.weights)
+        solutions = _solutions_at(points[rows], _screen_on_host(plan, some, data, signed=False))
+        data, solutions = _load(backend, plan, (data, solutions))
+        assessed = _assess(backend, plan, some, data, solutions)
+        return _describe(backend, plan, len(some.rates), solutions, assessed, data.target)
+
+    return _in_calls(backend, plan, len(points), one_call)
+
+
+def measure_points(backend: Backend, plan: Plan, points: np.ndarray) -> np.ndarray:
+    """The measures (measures, schedules) of curves over all of the plan's ages."""
+    whole = Screening(CONVERGED, len(plan.grid), min(plan.grid.starts), plan.grid.ends.max(), np.nan)
+
+    def one_call(backend: Backend, rows: slice) -> Array:
+        solutions = _solutions_at(points[rows], whole)
+        return _measure(backend, plan, len(solutions), _load(backend, plan, solutions))
+
+    return _in_calls(backend, plan, len(points), one_call)
+
+
+def compile_ahead(backend: Backend, plan: Plan, inputs: Inputs, refits: bool = False) -> None:
+    """Have the programs that such inputs need compiled side by side, and not each when its turn comes."""
+    if backend.compiles:
+        present = tuple(table is not None for table in (inputs.rates, inputs.exposure, inputs.weights))
+        backend.run_job(lambda own: _run_on_nothing(own, plan, present, refits))
+
+
+@functools.lru_cache(maxsize=256)
+def _run_on_nothing(backend: Backend, plan: Plan, present: tuple[bool, ...], refits: bool) -> None:
+    if not isinstance(plan.model, LinearModel):
+        _search_tables(backend, plan, False, given=False)  # so that the longest compilation starts first
+    nothing = np.empty((0, len(plan.grid)))
+    inputs = Inputs(*(nothing if is_present else None for is_present in present))  # type: ignore[arg-type]
+    data = _load(backend, plan, observe(plan, *inputs[:3]))
+    solutions = _load(backend, plan, np.empty((0, solution_width(plan.model))))
+    assessed = _load(backend, plan, np.empty((0, assessment_width(plan.model))))
+    steps = [
+        partial(_solve, backend, plan, inputs, data, False),
+        partial(_assess, backend, plan, inputs, data, solutions),
+        partial(_describe, backend, plan, 0, solutions, assessed, data.target),
+    ]
+    steps += [partial(_measure, backend, plan, 0, solutions)] * refits
+    with ThreadPoolExecutor(len(steps)) as pool:
+        for started in [pool.submit(step) for step in steps]:
+            started.result()
+
+
+def _in_calls(
+    backend: Backend, plan: Plan, count: int, one_call: Callable[[Backend, slice], Results]
+) -> Results:
+    """Each call takes as many rows as the back end holds. Their results are joined along the last axis."""
+
+    def parts(backend: Backend) -> Iterator[Results]:
+        calls = max(-(-count // backend.capacity(len(plan.grid))), 1)
+        for number in range(calls):
+            first, last = count * number // calls, count * (number + 1) // calls
+            results = one_call(backend, slice(first, last))
+            yield map_leaves(lambda array, used=last - first: np.asarray(array)[..., :used], results)
+
+    return map_leaves(lambda *arrays: _joined(arrays), *backend.run_job(lambda own: list(parts(own))))
+
+
+def _joined(arrays: tuple[np.ndarray, ...]) -> np.ndarray:
+    if len(arrays) == 1 and arrays[0].base is not None and arrays[0].size > 0.9 * arrays[0].base.size:
+        return arrays[0]
+    joined = np.empty((*arrays[0].shape[:-1], sum(array.shape[-1] for array in arrays)))
+    return np.concatenate(arrays, axis=-1, out=joined)
+
+
+def _load(backend: Backend, plan: Plan, tables: Results) -> Results:
+    return map_leaves(partial(backend.load, capacity=backend.capacity(len(plan.grid))), tables)
+
+
+def _solve(backend: Backend, plan: Plan, inputs: Inputs, data: Observations, refits: bool) -> Array:
+    """The table of solutions, left on the device."""
+    if isinstance(plan.model, LinearModel):
+        return _load(backend, plan, _regress(plan, inputs, signed=refits))
+    tables = _search_tables(backend, plan, refits, given=inputs.starts is not None)
+    given = np.empty((0, len(plan.lower))) if inputs.starts is None else inputs.starts
+    fitted = data if plan.loss == "poisson" else data._replace(exposure=None)
+    objective, count = Objective(plan.model, plan.loss), len(inputs.rates)
+    return backend.call(search_schedules, objective, tables, count, fitted, _load(backend, plan, given))[0]
+
+
+def _assess(backend: Backend, plan: Plan, inputs: Inputs, data: Observations, solutions: Array) -> Array:
+    variances = None
+    if data.exposure is not None and inputs.exposure is not None and plan.loss != "poisson":
+        rates, years = without_weightless(inputs.rates, inputs.weights), inputs.exposure
+        with np.errstate(all="ignore"):
+            variances = _load(
+                backend, plan, plausible_rates(plan.grid, rates, years / plan.design_effect) / years
+            )
+    objective, tables = Objective(plan.model, plan.loss), _describing_tables(backend, plan)
+    return backend.call(assess, objective, tables, len(inputs.rates), solutions, data, variances)
+
+
+def _describe(
+    backend: Backend, plan: Plan, count: int, solutions: Array, assessed: Array, target: Array
+) -> Description:
+    return backend.call(
+        describe, plan.model, _describing_tables(backend, plan), count, solutions, assessed, target
+    )
+
+
+def _measure(backend: Backend, plan: Plan, count: int, solutions: Array) -> Array:
+    return backend.call(
+        measure_alone, plan.model, _describing_tables(backend, plan).quadrature, count, solutions
+    )
+
+
+def _regress(plan: Plan, inputs: Inputs, signed: bool) -> np.ndarray:
+    """A linear model needs no search, and its one matrix product is not worth compiling."""
+    data = observe(plan, inputs.rates, None, inputs.weights)
+    screening = _screen_on_host(plan, inputs, data, signed)
+    with np.errstate(all="ignore"):
+        points = regress(plan, data)
+    usable = screening.status == CONVERGED
+    screening.status[usable & np.isnan(points[:, 0])] = TOO_FEW_POINTS
+    points[~usable] = np.nan
+    return _solutions_at(points, screening)
+
+
+def _screen_on_host(plan: Plan, inputs: Inputs, data: Observations, signed: bool) -> Screening:
+    rates = without_weightless(inputs.rates, inputs.weights)
+    return Screening(
+        *map_rows(partial(screen, demands_of(plan, signed)), rates, data.target, height=len(plan.grid))
+    )
+
+
+def _solutions_at(points: np.ndarray, screening: Screening) -> np.ndarray:
+    return np.column_stack(np.broadcast_arrays(*Solution(list(points.T), 0, *screening).columns()))
+
+
+@functools.lru_cache(maxsize=32)
+def _search_tables(backend: Backend, plan: Plan, refits: bool, given: bool) -> SearchTables:
+    waves = refitting_waves(plan) if refits else fitting_waves(plan, given)
+    return backend.share(with_room(search_tables(plan, waves, signed=refits)))
+
+
+@functools.lru_cache(maxsize=64)
+def _describing_tables(backend: Backend, plan: Plan) -> DescribingTables:
+    return backend.share(describing_tables(plan))

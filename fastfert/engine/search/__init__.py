@@ -1,0 +1,1 @@
+"""From a schedule to its best fit: which starts are tried, and how they race."""

@@ -1,0 +1,114 @@
+"""Ready-made curves on a fit's own ages, in groups. A start is a schedule's closest curve in one group."""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...backends import ops
+from ...backends.ops import Array
+from ..plan import Plan
+from ..quadrature.predictions import by_rule, rule_of
+from .library import find_amplitudes, learnt_points, library
+
+GROUP_SIZE = 64
+MOST_BANDS = 9
+HALVINGS = 6  # of a large pool of curves, which give a group of hubs
+
+
+class Source(NamedTuple):
+    """Part of the library, with one start from each of its strata."""
+
+    starts: int
+    niche: int | None = None
+    learnt: str | None = None  # the kind of schedule from whose optima the starts come
+
+
+class Templates(NamedTuple):
+    points: Array  # (groups × GROUP_SIZE, parameters)
+    rates: Array  # (groups × GROUP_SIZE, ages)
+    for_agreement: Array  # `curve_factors` as (groups, bands of ages, GROUP_SIZE), in single precision
+    for_size: Array
+    is_hubs: Array  # a group in which curve i stands for the (i + 1)th group after it
+    amplitudes: Array  # the parameters that scale the curve, and so are set in closed form
+
+
+def learnt_sources(plan: Plan, kind: str) -> list[Source]:
+    """None where the fit has bounds of its own, which learnt starts know nothing of."""
+    points = learnt_points(plan.model, kind) if (plan.lower, plan.upper) == plan.model.bounds else None
+    return [] if points is None else [Source(len(points), learnt=kind)]
+
+
+def gather_templates(plan: Plan, sources: Sequence[Source]) -> tuple[Templates, dict[Source, np.ndarray]]:
+    """All the sources' templates, and for each source the group of each of its starts."""
+    parts = {source: _templates(plan, source) for source in sources}
+    firsts = np.cumsum([0, *(len(part.is_hubs) for part in parts.values())])
+    groups = {source: first + np.arange(source.starts) for source, first in zip(parts, firsts)}
+    *tables, amplitudes = zip(*parts.values())
+    return Templates(*map(np.concatenate, tables), amplitudes[0]), groups  # type: ignore[call-arg]
+
+
+@functools.lru_cache(maxsize=64)
+def _templates(plan: Plan, source: Source) -> Templates:
+    learnt = learnt_points(plan.model, source.learnt) if source.learnt else None
+    if learnt is not None and (source.starts > 1 or len(learnt) > 1):
+        points, amplitudes = learnt, find_amplitudes(plan.model, learnt[0, :8], plan.free)
+    else:
+        points, amplitudes = library(plan.model, plan.lower, plan.upper, source.starts, source.niche)
+        # A lone start should be a close one, so it is picked from both kinds.
+        points = points if learnt is None else np.hstack([points, learnt])
+    strata, draws, _ = points.shape
+    points = points.reshape(strata * draws, -1).clip(plan.lower, plan.upper)
+    curves = np.nan_to_num(by_rule(plan.model, rule_of(plan), points).T, posinf=0, neginf=0).clip(-1e15, 1e15)
+
+    if source.starts == 1:
+        members = _hubs_and_neighbours(curves)
+    else:
+        members = draws * np.arange(strata)[:, None] + np.arange(GROUP_SIZE) % draws
+    is_hubs = (np.arange(len(members)) == 0) & (source.starts == 1)
+    sums, sizes = (in_bands(values, _bands(plan)).T for values in (curves.T, np.ones((len(plan.grid), 1))))
+    factors = (_single(factor[members].swapaxes(1, 2)) for factor in curve_factors(plan.loss, sums / sizes))
+    return Templates(points[members.ravel()], curves[members.ravel()], *factors, is_hubs, amplitudes)
+
+
+def _bands(plan: Plan) -> int:
+    """A smooth curve is known well enough by its means over a few bands of ages, which are quicker to match."""
+    ages = len(plan.grid)
+    return -(-ages // -(-ages // MOST_BANDS)) if plan.model.smooth else ages
+
+
+def in_bands(tile: Array, bands: int) -> Array:
+    """The sums of a tile (ages, lanes) over so many runs of ages."""
+    size = -(-len(tile) // bands)
+    return (
+        tile
+        if size == 1
+        else ops.stack([sum(tile[i + 1 : i + size], tile[i]) for i in range(0, len(tile), size)])
+    )
+
+
+def curve_factors(loss: str, curves: Array) -> list[Array]:
+    """What a schedule's own factors multiply, to give a curve's agreement with it and its size."""
+    if loss != "poisson":
+        return [curves, curves * curves + 1e-30]
+    positive = ops.maximum(curves, 1e-30)
+    return [ops.log(positive), positive]
+
+
+def _single(values: np.ndarray) -> np.ndarray:
+    """Without the tiniest numbers, on which processors are slow."""
+    return np.where(np.abs(values) < 1e-30, 0, values).astype(np.float32, order="C")
+
+
+def _hubs_and_neighbours(curves: np.ndarray) -> np.ndarray:
+    """Groups from a pool of curves (draws, ages): first hubs that are spread evenly, then each one's nearest."""
+    shapes = curves / np.sqrt(np.einsum("na,na->n", curves, curves) + 1e-300)[:, None]
+    cells = np.arange(len(shapes) >> HALVINGS << HALVINGS)[None]
+    for _ in range(HALVINGS):
+        members = shapes[cells]
+        most_varied = members[np.arange(len(cells)), :, members.var(axis=1).argmax(axis=1)]
+        cells = np.take_along_axis(cells, most_varied.argsort(axis=1), axis=1).reshape(2 * len(cells), -1)
+    likeness = np.einsum("ha,na->hn", shapes[cells].mean(axis=1), shapes)
+    neighbours = np.argpartition(-likeness, (0, GROUP_SIZE), axis=1)[:, :GROUP_SIZE]
+    return np.vstack([neighbours[:, 0], neighbours])
