@@ -7,14 +7,15 @@ import pyarrow as pa
 
 from ..engine.block import block_table
 from ..models.catalogue import DEFAULT_MODEL, find_model
-from ..models.definition import LinearModel, Model
+from ..models.definition import Model
 from ..schedules import arrays
 from .fit_result import Fit
 from .inputs import split_options
 from .jobs import Job
 from .results import announce_warnings, with_keys
 
-STARTS_PER_BLOCK = 131_072
+WORK_PER_BLOCK = 2e8  # under a second, so that progress shows and Ctrl-C is heard
+SCHEDULES_PER_BLOCK = 16_384
 
 
 def fit(data: Any, model: str | Model = DEFAULT_MODEL, *, covariance: bool = False, **options: Any) -> Fit:
@@ -41,12 +42,7 @@ def fit(data: Any, model: str | Model = DEFAULT_MODEL, *, covariance: bool = Fal
 
 def run_fit(job: Job, covariance: bool = False) -> Fit:
     model, keys = job.plan.model, job.schedules.keys
-    starts = (
-        1
-        if isinstance(model, LinearModel)
-        else model.hints.starts[0] + sum(n.starts for n in model.hints.niches)
-    )
-    size = STARTS_PER_BLOCK // starts // (1 + len(job.plan.grid) // 64)
+    size = min(int(WORK_PER_BLOCK / job.work_each), SCHEDULES_PER_BLOCK // (1 + len(job.plan.grid) // 64))
     tables, covariances = zip(*job.run(block_table, size))
     table = pa.concat_tables(tables)
 

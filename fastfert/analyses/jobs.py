@@ -60,7 +60,8 @@ class Job:
             _starts(self.plan, _by_name(options.start), schedules.keys) if _by_name(options.start) else None
         )
         _note_idle_options(self.plan, options)
-        work = estimate_work(self.plan, self.schedules, options.total or len(schedules), replicates)
+        self.work_each = estimate_work(self.plan, self.schedules, 1, replicates)
+        work = self.work_each * (options.total or len(schedules))
         self.backend = choose_backend(options.backend, options.device, self.plan, work)
 
     @property
@@ -102,15 +103,14 @@ class Job:
         }
 
     def run(self, function: Callable[[Any], Output], size: int, extra: Any = None) -> Iterator[Output]:
-        """`function` on each block of at most `size` schedules, or on (block, extra(rows)), in order."""
+        """`function` on each block of schedules, or on (block, extra(rows)), in order.
+
+        `size` schedules are a moment's work for a CPU core. Another device takes as many more as it is wider.
+        """
         options, schedules, count = self.options, self.schedules, len(self.schedules)
-        workers = worker_count(options.threads, options.client)
-        if options.client is None:
-            workers = max(workers, len(backends_for(self.backend, options.device)))
-            if self.backend == "numpy" and options.threads is None:
-                workers = 1  # threads would only queue for the interpreter
-        size = min(size, backends_for(self.backend, options.device)[0].capacity(len(self.plan.grid)))
-        blocks = workers * math.ceil(count / (workers * max(size, 1)))
+        workers, sharers, breadth = self._workforce()
+        size = max(size, 1) * breadth
+        blocks = sharers * math.ceil(count / (sharers * size))
         least = min(size // 4, SMALLEST_SHARE)  # a small `size` means that each schedule is much work
         size = options.chunk_size or max(math.ceil(count / max(blocks, 1)), least, 1)
         slices = [slice(first, min(first + size, count)) for first in range(0, max(count, 1), size)]
@@ -127,6 +127,18 @@ class Job:
             if options.progress:
                 options.progress(rows.stop - rows.start)
             yield output
+
+    def _workforce(self) -> tuple[int, int, int]:
+        """The workers, how many of them must have a block for all to be busy, and their devices' breadth."""
+        options = self.options
+        workers = worker_count(options.threads, options.client)
+        if options.client is not None:
+            return workers, workers, 1
+        if self.backend == "numpy":
+            workers = options.threads or 1  # more would only queue for the interpreter
+        backends = backends_for(self.backend, options.device)
+        breadth, workers = backends[0].breadth, max(workers, len(backends))
+        return workers, len(backends) if breadth > 1 else workers, breadth
 
 
 def plan_options(described: Mapping[str, Any]) -> dict[str, Any]:

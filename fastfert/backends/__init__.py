@@ -16,7 +16,8 @@ Result = TypeVar("Result")
 
 class Backend(Protocol):
     @property
-    def compiles(self) -> bool: ...
+    def breadth(self) -> int:
+        """How many times as many rows as a CPU core it should be given at once."""
 
     def __hash__(self) -> int: ...
 
@@ -36,6 +37,9 @@ class Backend(Protocol):
 
         Its results may go into another call, or to `numpy.asarray`.
         """
+
+    def prepare(self, program: Callable[..., Any], static: Hashable, constants: Any, *tables: Any) -> None:
+        """Begin whatever must come before a call with such tables, without waiting for it."""
 
     def run_job(self, job: "Callable[[Backend], Result]") -> Result:
         """`job(backend)`, which is tried again with a smaller capacity if the device's memory runs out."""

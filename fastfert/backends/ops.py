@@ -30,7 +30,11 @@ def _library(values: Iterable[Any]) -> ModuleType:
 
 
 def _routed(name: str) -> Callable[..., Array]:
-    return lambda *arguments: getattr(_library(arguments), name)(*arguments)
+    def operation(*arguments: Array) -> Array:
+        return getattr(_library(arguments), name)(*arguments)
+
+    operation.__name__ = name
+    return operation
 
 
 where, maximum, minimum, clip = map(_routed, ("where", "maximum", "minimum", "clip"))
@@ -44,9 +48,9 @@ as_integers = _routed("as_integers")  # (floats): their bits, which order as non
 take = _routed("take")  # (table, places): those rows as a tile (columns, lanes); of a vector, its entries
 take_columns = _routed("take_columns")  # (table, places): `take` as a list, for columns that are read once
 divide = _routed("divide")  # (non-negative integers, divisor): quotients and remainders
-# (entries, first, length, limits): in each lane, how many of entries[first : first + length] are below the limit
+# (entries, first, length, limits): for each lane, how many of that run of entries are below its limit
 count_below = _routed("count_below")
-argmin_rows = _routed("argmin_rows")  # (float32 matrix): where each row's least non-negative entry stands
+least_in_rows = _routed("least_in_rows")  # (non-negative float32 matrix): the places and values of the minima
 
 
 def by_precision(array: Array, double: float, single: float) -> float:
@@ -91,7 +95,7 @@ def fold_rows(
     arrays: Sequence[Array],
     combine: Callable[[Array, Array], Array] = operator.add,
 ) -> list[Array]:
-    """Sum (or otherwise combine) each of `terms(*arrays)` over the first axis, from first row to last."""
+    """The sum, `maximum` or `minimum` of each of `terms(*arrays)` over the first axis, row by row."""
     return _library(arrays).fold_rows(terms, arrays, combine)
 
 

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -101,29 +100,33 @@ def measure_points(backend: Backend, plan: Plan, points: np.ndarray) -> np.ndarr
 
 def compile_ahead(backend: Backend, plan: Plan, inputs: Inputs, refits: bool = False) -> None:
     """Have the programs that such inputs need compiled side by side, and not each when its turn comes."""
-    if backend.compiles:
-        present = tuple(table is not None for table in (inputs.rates, inputs.exposure, inputs.weights))
-        backend.run_job(lambda own: _run_on_nothing(own, plan, present, refits))
+    present = [table is not None for table in (inputs.weights, inputs.exposure)]
+    backend.run_job(lambda own: _prepare(own, plan, *present, inputs.starts is not None, refits))
 
 
 @functools.lru_cache(maxsize=256)
-def _run_on_nothing(backend: Backend, plan: Plan, present: tuple[bool, ...], refits: bool) -> None:
-    if not isinstance(plan.model, LinearModel):
-        _search_tables(backend, plan, False, given=False)  # so that the longest compilation starts first
-    nothing = np.empty((0, len(plan.grid)))
-    inputs = Inputs(*(nothing if is_present else None for is_present in present))  # type: ignore[arg-type]
-    data = _load(backend, plan, observe(plan, *inputs[:3]))
-    solutions = _load(backend, plan, np.empty((0, solution_width(plan.model))))
-    assessed = _load(backend, plan, np.empty((0, assessment_width(plan.model))))
-    steps = [
-        partial(_solve, backend, plan, inputs, data, False),
-        partial(_assess, backend, plan, inputs, data, solutions),
-        partial(_describe, backend, plan, 0, solutions, assessed, data.target),
-    ]
-    steps += [partial(_measure, backend, plan, 0, solutions)] * refits
-    with ThreadPoolExecutor(len(steps)) as pool:
-        for started in [pool.submit(step) for step in steps]:
-            started.result()
+def _prepare(backend: Backend, plan: Plan, weights: bool, exposure: bool, given: bool, refits: bool) -> None:
+    def blank(columns: int, present: bool = True) -> Array:
+        return _load(backend, plan, np.empty((0, columns))) if present else None
+
+    model, ages, objective = plan.model, len(plan.grid), Objective(plan.model, plan.loss)
+    data = Observations(blank(ages), blank(ages, weights), blank(ages, exposure and not plan.running_sum))
+    if not isinstance(model, LinearModel):
+        search = _search_tables(backend, plan, False, given)
+        backend.prepare(search_schedules, objective, search, _for_loss(plan, data), blank(len(plan.lower)))
+    tables, solutions = _describing_tables(backend, plan), blank(solution_width(model))
+    backend.prepare(describe, model, tables, solutions, blank(assessment_width(model)), data.target)
+    backend.prepare(assess, objective, tables, solutions, data, blank(ages, _needs_variances(plan, data)))
+    if refits:
+        backend.prepare(measure_alone, model, tables.quadrature, solutions)
+
+
+def _for_loss(plan: Plan, data: Observations) -> Observations:
+    return data if plan.loss == "poisson" else data._replace(exposure=None)
+
+
+def _needs_variances(plan: Plan, data: Observations) -> bool:
+    return data.exposure is not None and plan.loss != "poisson"
 
 
 def _in_calls(
@@ -156,16 +159,16 @@ def _solve(backend: Backend, plan: Plan, inputs: Inputs, data: Observations, ref
     """The table of solutions, left on the device."""
     if isinstance(plan.model, LinearModel):
         return _load(backend, plan, _regress(plan, inputs, signed=refits))
-    tables = _search_tables(backend, plan, refits, given=inputs.starts is not None)
+    tables = _search_tables(backend, plan, refits, inputs.starts is not None)
     given = np.empty((0, len(plan.lower))) if inputs.starts is None else inputs.starts
-    fitted = data if plan.loss == "poisson" else data._replace(exposure=None)
+    fitted = _for_loss(plan, data)
     objective, count = Objective(plan.model, plan.loss), len(inputs.rates)
     return backend.call(search_schedules, objective, tables, count, fitted, _load(backend, plan, given))[0]
 
 
 def _assess(backend: Backend, plan: Plan, inputs: Inputs, data: Observations, solutions: Array) -> Array:
     variances = None
-    if data.exposure is not None and inputs.exposure is not None and plan.loss != "poisson":
+    if _needs_variances(plan, data) and inputs.exposure is not None:
         rates, years = without_weightless(inputs.rates, inputs.weights), inputs.exposure
         with np.errstate(all="ignore"):
             variances = _load(

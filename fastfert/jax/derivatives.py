@@ -73,7 +73,7 @@ def _target(plan: Plan, rates: Array, change: Array) -> tuple[Array, Array]:
 
 
 def _curve(plan: Plan, point: Array) -> tuple[Array, Array, Array]:
-    """Its values on the intervals, and their first and second derivatives by the parameters. Ages come last."""
+    """Its values on the intervals, and two derivatives by the parameters. Ages come last."""
     rule = _in_precision(rule_of(plan).at(FINENESS), point)
 
     def values_and_slopes(point: Array) -> tuple[Array, tuple[Array, Array]]:

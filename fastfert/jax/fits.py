@@ -21,7 +21,7 @@ from .derivatives import outcome_tangent
 
 
 class Found(NamedTuple):
-    """The fits. Each array has the shape of the rates without their last axis, and NaN where there is no fit."""
+    """The fits: arrays shaped as the rates without their last axis, NaN where there is no fit."""
 
     parameters: dict[str, jax.Array]
     status: jax.Array  # positions in STATUSES

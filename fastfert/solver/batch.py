@@ -11,7 +11,7 @@ from ..backends.tiles import Rows, Tiles, Width, where
 from ..backends.trees import leaves, map_leaves, unflatten
 from . import levenberg_marquardt as lm
 
-REFILL_BELOW = 0.5  # the share of busy lanes at which filling the others is worth a pause
+REFILL_BELOW = 0.65  # the share of busy lanes at which filling the others is worth a pause
 _NOBODY = -1
 
 
@@ -133,7 +133,7 @@ def _work_off(
             best.local.cost,
             best.status,
         ]
-        table = ops.put(lanes.table, places, ops.stack(ended), only=places != _NOBODY)
+        table = ops.put(lanes.table, places, ended, only=places != _NOBODY)
         steps = ops.where(places != _NOBODY, best.iterations - state.best.iterations + entering, 0.0)
         effort = Effort(lanes.effort.spent + count * steps.max(), lanes.effort.useful + steps.sum())
         return _Lanes(table, taken, ops.count(_is_busy(moved, limit)), places, states, effort)

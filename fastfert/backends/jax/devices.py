@@ -14,6 +14,7 @@ CPU_OPTIONS: dict[str, Any] = {
     # The first pass would undo fusion.together; the others split loops that our threads already share.
     "xla_disable_hlo_passes": "algsimp,cpu-parallel-task-assigner,tree_reduction_rewriter",
     "xla_cpu_parallel_codegen_split_count": 4,
+    "xla_backend_optimization_level": 1,
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_enable_fast_min_max": True,

@@ -58,6 +58,15 @@ def traced(function: Function, arguments: int) -> tuple[Function, str] | None:
     return extended, fingerprint
 
 
+def _host_device() -> jax.Device | None:
+    """Tables of starts and predictions are the host's work, whichever device does the fits. Left to JAX's
+    default, they would claim the memory of a card that was not asked for."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:  # JAX_PLATFORMS rules the CPU out
+        return None
+
+
 def _on_host(compiled: Function, *values: np.ndarray) -> list[np.ndarray]:
     """In calls of one shape, so that it compiles once."""
     require_unforked()
@@ -68,7 +77,7 @@ def _on_host(compiled: Function, *values: np.ndarray) -> list[np.ndarray]:
     for row, value in zip(table, values):
         row[:size] = np.broadcast_to(value, shape).ravel()
     results = np.empty((1 + len(values), table.shape[1]))
-    with own_settings():
+    with own_settings(), jax.default_device(_host_device()):
         for first in range(0, size, CELLS_PER_CALL):
             cells = slice(first, first + CELLS_PER_CALL)
             results[:, cells] = compiled(*table[:, cells])

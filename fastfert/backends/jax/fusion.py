@@ -66,6 +66,11 @@ def together(tree: Tree) -> Tree:
     return jax.tree.unflatten(structure, lax.reduce(tuple(operands), zeros, lambda _, last: last, (0,)))
 
 
+def stack(rows: Sequence[Array]) -> Array:
+    """Rows are worked out first and then copied. Fused with them, the joining would not vectorise."""
+    return lax.concatenate(together([lax.expand_dims(jnp.asarray(row), [0]) for row in rows]), 0)
+
+
 def fold_rows(
     terms: Callable[..., Sequence[Array]],
     arrays: Sequence[Array],

@@ -19,13 +19,12 @@ from jax.numpy import (
     maximum,
     minimum,
     sqrt,
-    stack,
     zeros_like,
 )
 from jax.numpy import matmul as combine_rows
 
 from ..series import polynomial
-from .fusion import Target, fold_rows, target
+from .fusion import Target, fold_rows, stack, target
 from .fusion import together as keep
 from .tables import put, rows_at, running_count, take, take_columns
 
@@ -117,11 +116,12 @@ def as_integers(values: Array) -> Array:
     return lax.bitcast_convert_type(values, np.dtype(f"i{values.dtype.itemsize}"))
 
 
-def argmin_rows(matrix: Array) -> Array:
+def least_in_rows(matrix: Array) -> tuple[Array, Array]:
     """The position rides in the lowest bits, since a minimum of integers vectorises and argmin does not."""
     low_bits = (1 << (matrix.shape[1] - 1).bit_length()) - 1
     marked = (as_integers(matrix) & ~low_bits) | lax.broadcasted_iota(jnp.int32, matrix.shape, 1)
-    return marked.min(axis=1) & low_bits
+    least = marked.min(axis=1)
+    return least & low_bits, lax.bitcast_convert_type(least & ~low_bits, matrix.dtype)
 
 
 def group_products(tiles: Sequence[Array], tables: Sequence[Array], groups: Array) -> list[Array]:
@@ -166,7 +166,7 @@ def fold_sets(
     def add_set(number: Array, totals: Array) -> Array:
         new = traced_once(number)
         merged = merge(structure.unflatten(totals), new)
-        return stack(keep(jax.tree.leaves(jax.tree.map(partial(where, number == first), new, merged))))
+        return stack(jax.tree.leaves(jax.tree.map(partial(where, number == first), new, merged)))
 
     # One array is carried, since XLA would hand the setting up of many to other threads.
     blank = jnp.zeros((len(shapes), *shapes[0].shape), shapes[0].dtype)

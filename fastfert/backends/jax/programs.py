@@ -4,8 +4,8 @@ import contextlib
 import functools
 import pickle
 import threading
-from collections import defaultdict
 from collections.abc import Callable, Hashable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -13,28 +13,32 @@ from jax.experimental import serialize_executable
 
 from ...errors import notices
 from . import cache
-from .devices import compiler_options
+from .devices import compiler_options, own_settings
 from .fusion import Target, tracing_for
 
+COMPILING = "Compiling for this model and these ages, which takes some seconds. Later runs reuse it."
 Program = Callable[..., Any]
-_programs: dict[Hashable, Program] = {}
-_tracing = (
-    threading.Lock()
-)  # it is all Python, so one program at a time gets the first to the compiler sooner
-_locks: dict[Hashable, threading.Lock] = defaultdict(threading.Lock)
+_programs: dict[Hashable, Future[Program]] = {}
+_finding = threading.Lock()
+_compiler = ThreadPoolExecutor(4, "fastfert-compiler")  # so that the next program is traced meanwhile
 
 
-def find_program(function: Program, name: Hashable, arguments: Any, device: jax.Device) -> Program:
+def find_program(function: Program, name: Hashable, arguments: Any, device: jax.Device) -> Future[Program]:
     """The repr of `name` must tell `function` from every other, in this process and in later ones."""
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple((leaf.shape, leaf.dtype.str) for leaf in leaves)
     key = (name, structure, shapes, device)
-    with _locks[key]:
-        if key not in _programs:
+    with _finding:
+        if key not in _programs or (_programs[key].done() and _programs[key].exception()):
             stored_as = f"{key[:3]!r} {cache.describe(device)}"
-            _programs[key] = _load(stored_as, arguments, device) or _build(
-                function, stored_as, arguments, device
-            )
+            if (program := _load(stored_as, arguments, device)) is not None:
+                _programs[key] = Future()
+                _programs[key].set_result(program)
+            else:
+                notices.info(COMPILING)
+                _programs[key] = _compiler.submit(
+                    _build, lower(function, arguments, device), stored_as, device
+                )
         return _programs[key]
 
 
@@ -52,9 +56,9 @@ def _load(key: str, arguments: Any, device: jax.Device) -> Program | None:
     return program
 
 
-def _build(function: Program, key: str, arguments: Any, device: jax.Device) -> Program:
-    notices.info("Compiling for this model and these ages, which takes some seconds. Later runs reuse it.")
-    program = lower(function, arguments, device).compile(_known_options(device))
+def _build(lowered: jax.stages.Lowered, key: str, device: jax.Device) -> Program:
+    with own_settings():
+        program = lowered.compile(_known_options(device))
     # A program that came out of JAX's own cache is written without its machine code.
     if not jax.config.values["jax_compilation_cache_dir"]:
         with contextlib.suppress(Exception):  # one that calls back into Python cannot be written at all
@@ -65,7 +69,7 @@ def _build(function: Program, key: str, arguments: Any, device: jax.Device) -> P
 
 def lower(function: Program, arguments: Any, device: jax.Device) -> jax.stages.Lowered:
     placement = jax.sharding.SingleDeviceSharding(device)
-    with _tracing, tracing_for(Target.OWN_CPU_PROGRAM if device.platform == "cpu" else Target.ACCELERATOR):
+    with tracing_for(Target.OWN_CPU_PROGRAM if device.platform == "cpu" else Target.ACCELERATOR):
         return jax.jit(function, in_shardings=placement, out_shardings=placement).lower(*arguments)
 
 

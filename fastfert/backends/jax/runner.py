@@ -5,7 +5,9 @@ and a row meets the same machine code wherever it stands in whichever batch.
 """
 
 from collections.abc import Callable, Hashable
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
@@ -15,8 +17,8 @@ from ...errors import InputError, notices
 from .. import Backend
 from ..workers import stop_if_abandoned
 from .devices import find_devices, own_settings
-from .programs import find_program
-from .tiles import JaxTiles, tiles_for
+from .programs import Program, find_program
+from .tiles import CPU, JaxTiles, tiles_for
 
 ALIGNMENT = 64  # bytes; a CPU reads an array that is so aligned in place
 FEWEST_ROWS = 2048
@@ -28,7 +30,10 @@ Result = TypeVar("Result")
 class JaxBackend:
     device: jax.Device
     tiles: JaxTiles
-    compiles = True
+
+    @property
+    def breadth(self) -> int:
+        return -(-self.tiles.rows // CPU.rows)
 
     def capacity(self, columns: int) -> int:
         return self.tiles.rows // (1 + columns // 64)
@@ -49,13 +54,18 @@ class JaxBackend:
         self, program: Callable[..., Result], static: Hashable, constants: Any, count: int, *tables: Any
     ) -> Result:
         stop_if_abandoned()
-        arguments = (constants, np.int32(count), *tables)
-        name = (program.__module__, program.__name__, static, self.tiles)
         with own_settings():
-            compiled = find_program(
-                lambda *given: program(self.tiles, static, *given), name, arguments, self.device
-            )
+            arguments = (constants, np.int32(count), *tables)
+            compiled = self._find(program, static, arguments).result()
             return jax.block_until_ready(compiled(*arguments))
+
+    def prepare(self, program: Callable[..., Any], static: Hashable, constants: Any, *tables: Any) -> None:
+        with own_settings():
+            self._find(program, static, (constants, np.int32(0), *tables))
+
+    def _find(self, program: Callable[..., Any], static: Hashable, arguments: Any) -> Future[Program]:
+        name = (program.__module__, program.__name__, static, self.tiles)
+        return find_program(partial(program, self.tiles, static), name, arguments, self.device)
 
     def run_job(self, job: Callable[[Backend], Result]) -> Result:
         try:
@@ -65,8 +75,9 @@ class JaxBackend:
                 raise
         if self.tiles.rows <= FEWEST_ROWS:
             raise InputError(
-                f"{self.device} ran out of memory, even for {self.tiles.rows:,} schedules at a time. Close other "
-                "programs that use it, raise XLA_PYTHON_CLIENT_MEM_FRACTION, or choose --device cpu."
+                f"{self.device} ran out of memory, even for {self.tiles.rows:,} schedules at a time. "
+                "Close other programs that use it, raise XLA_PYTHON_CLIENT_MEM_FRACTION, "
+                "or choose --device cpu."
             )
         smaller = _with_rows(self.tiles, self.tiles.rows // 4)
         notices.warning(f"{self.device} ran out of memory, so it gets {smaller.rows:,} schedules at a time.")

@@ -1,7 +1,7 @@
 """Reading and writing chosen rows of tables.
 
-On a CPU the writes are plain loops over a few entries at a time. XLA turns a loop that touches so little into one
-function, which runs and compiles faster than its own scatter and cumulative sum.
+On a CPU the writes are plain loops over a few entries at a time. XLA turns a loop that touches so little
+into one function, which runs and compiles faster than its own scatter and cumulative sum.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .fusion import for_cpu, together
+from .fusion import for_cpu, stack, together
 
 State = TypeVar("State")
 PIECE = 12  # entries written at once
@@ -38,7 +38,7 @@ def take_columns(table: Array, places: Array) -> list[Array]:
 
 def put(table: Array, places: Array, tile: Array | Sequence[Array], only: Array | None, column: int) -> Array:
     if isinstance(tile, Sequence):
-        tile = jnp.stack(together([jnp.broadcast_to(row, places.shape).astype(table.dtype) for row in tile]))
+        tile = stack([jnp.broadcast_to(row, places.shape).astype(table.dtype) for row in tile])
     tile = jnp.atleast_2d(tile).astype(table.dtype)
     places = places if only is None else jnp.where(only, places, -1)
     if not for_cpu():

@@ -44,7 +44,7 @@ class JaxTiles:
         return self._over_tiles(note, rows, (Rows(jnp.zeros_like(rows.places), jnp.int32(0)), state), height)
 
     def widths(self, height: int) -> Sequence[Width]:
-        lanes = [min(most, self._lanes(height)) for most in self.solver_lanes]
+        lanes = [min(most, self._lanes(height * 3 // 2)) for most in self.solver_lanes]  # it has more arrays
         return [*(Width(wide, wide // 4) for wide in lanes[:-1]), Width(lanes[-1], 0)]
 
     def lanes_for(self, width: Width, count: Array) -> int:
@@ -52,12 +52,12 @@ class JaxTiles:
 
     def _lanes(self, height: int) -> int:
         """An odd multiple of eight. A power of two would map every row of a tile to the same cache sets."""
-        return max(min(self.cells // height, self.most_lanes) // 8, 2) * 8 | 8
+        return max(min(self.cells // height, self.most_lanes) // 8, 5) * 8 | 8
 
     def _over_tiles(
         self, step: Callable[[Array, Array, State], State], rows: Rows, state: State, height: int
     ) -> State:
-        """The last tile is filled up with the last row. `step` learns which of its lanes are no such filling."""
+        """The last tile is filled up with the last row. `step` is told which lanes are genuine."""
         lanes = min(self._lanes(height), len(rows.places))
 
         def one_tile(carried: tuple[Array, State]) -> tuple[Array, State]:

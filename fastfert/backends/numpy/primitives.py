@@ -1,9 +1,8 @@
 """`ops` on NumPy arrays."""
 
 import functools
-import operator
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy import (
@@ -28,7 +27,9 @@ __all__ = [
     "sqrt", "stack", "where", "zeros_like",
 ]  # fmt: skip
 
+SETS_AT_ONCE = 4
 ROWS_PER_PRODUCT = 32  # one shape for every product, so that a lane's rounding does not depend on its place
+_UFUNCS: dict[str, np.ufunc] = {"add": np.add, "maximum": maximum, "minimum": minimum}
 Tree = TypeVar("Tree")
 Combine = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -53,15 +54,21 @@ def keep(tree: Tree) -> Tree:
 def fold_rows(
     terms: Callable[..., Sequence[np.ndarray]], arrays: Sequence[np.ndarray], combine: Combine
 ) -> list[np.ndarray]:
-    if combine is operator.add:
-        return [np.add.reduce(term) for term in terms(*arrays)]
-    return [functools.reduce(combine, term) for term in terms(*arrays)]
+    return [_UFUNCS[combine.__name__].reduce(term) for term in terms(*arrays)]
 
 
 def fold_sets(
-    function: Callable[..., Tree], merge: Any, tables: Sequence[np.ndarray], first: int, last: int
+    function: Callable[..., Tree],
+    merge: Callable[[Tree, Tree], Tree],
+    tables: Sequence[np.ndarray],
+    first: int,
+    last: int,
 ) -> Tree:
-    return function(*(table[first:last].reshape(-1, *table.shape[2:]) for table in tables))
+    def some_sets(start: int) -> Tree:
+        sets = slice(start, min(start + SETS_AT_ONCE, last))
+        return function(*(table[sets].reshape(-1, *table.shape[2:]) for table in tables))
+
+    return functools.reduce(merge, map(some_sets, range(first, last, SETS_AT_ONCE)))
 
 
 def while_loop(condition: Callable[[Tree], bool], step: Callable[[Tree], Tree], state: Tree) -> Tree:
@@ -88,8 +95,9 @@ def as_integers(values: np.ndarray) -> np.ndarray:
     return values.view(f"i{values.itemsize}")
 
 
-def argmin_rows(matrix: np.ndarray) -> np.ndarray:
-    return matrix.argmin(axis=1)
+def least_in_rows(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    places = matrix.argmin(axis=1)
+    return places, matrix[np.arange(len(matrix)), places]
 
 
 def take(table: np.ndarray, places: np.ndarray) -> np.ndarray:

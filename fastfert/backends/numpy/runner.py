@@ -10,9 +10,9 @@ from .. import Backend
 from ..tiles import Rows, Width
 from ..workers import stop_if_abandoned
 
-CELLS_PER_TILE = 24_000  # enough to outweigh the cost of a NumPy call, and few enough to stay in the cache
+CELLS_PER_TILE = 32_000  # enough to outweigh the cost of a NumPy call, and few enough to stay in the cache
 LEAST_TILE = 64
-MOST_TILE = 2048
+MOST_TILE = 1024
 FEW_LANES = 100  # a step on fewer takes hardly less time
 State = TypeVar("State")
 
@@ -76,7 +76,7 @@ TILES = NumpyTiles()
 
 @dataclass(frozen=True)
 class NumpyBackend:
-    compiles = False
+    breadth = 1
 
     def capacity(self, columns: int) -> int:
         return 131_072 // (1 + columns // 64)
@@ -94,6 +94,9 @@ class NumpyBackend:
     ) -> State:
         with np.errstate(all="ignore"):
             return program(TILES, static, constants, count, *tables)
+
+    def prepare(self, program: Callable[..., Any], static: Hashable, constants: Any, *tables: Any) -> None:
+        """There is nothing to compile."""
 
     def run_job(self, job: Callable[[Backend], State]) -> State:
         return job(self)

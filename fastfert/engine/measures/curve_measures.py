@@ -28,7 +28,7 @@ def until_fine_enough(tiles: Tiles, model: Model, measure: Measure, rows: Rows, 
         return again, ops.put(table, places, results)
 
     def one_rule(fineness: Array, state: tuple[Rows, Array]) -> tuple[Rows, Array]:
-        return tiles.select(partial(one_tile, fineness), *state, PER_SET)
+        return tiles.select(partial(one_tile, fineness), *state, 2 * PER_SET)  # for its many arrays
 
     return ops.fori_loop(0 if model.smooth else 1, RULES, one_rule, (rows, table))[1]
 

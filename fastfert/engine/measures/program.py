@@ -67,7 +67,7 @@ def assess(
     data: Observations,
     variances: Array | None,
 ) -> Array:
-    """A table of each fit's sums, errors and covariance. `variances` are those of rates that come from counts."""
+    """A table of each fit's sums, errors and covariance. `variances` are those of rates from counts."""
 
     def one_tile(rule: Rule, places: Array) -> tuple[Array, Sequence[Array]]:
         noise = None if variances is None else ops.take(variances, places)

@@ -13,8 +13,8 @@ SPLIT = 35.0
 SHORT_RULE = (24, 12)  # nodes before and after the split
 NODES_PER_YEAR = (4, 16)  # in the long rules
 RULES = 1 + len(NODES_PER_YEAR)
-PER_SET = sum(SHORT_RULE)
-ROOM_FOR_SETS = 72  # enough for whole years up to the oldest age, so that one program serves all such grids
+PER_SET = 12  # nodes, which are summed in one unrolled pass
+ROOM_FOR_SETS = 206  # enough for whole years up to the oldest age, so that one program serves all such grids
 
 
 class Span(NamedTuple):
@@ -31,7 +31,7 @@ class Nodes(NamedTuple):
     panel_end: Array
     place: Array  # from 0 to 1
     weight: Array
-    # The weights that give the panel's two highest Legendre coefficients, which show if the rule is too coarse.
+    # These give the panel's two highest Legendre coefficients, which show if the rule is too coarse.
     high_weight: Array
     highest_weight: Array
 

@@ -70,10 +70,10 @@ class Rule(NamedTuple):
 
     @property
     def height(self) -> int:
-        """The rows of the arrays that it works on."""
+        """The rows of the arrays that it works on. An integral takes several arrays for each age."""
         if self.nodes is not None:
             return int(self.nodes.ages[0].size)
-        return self.basis.shape[1] if self.differences is None else len(self.differences.ages)
+        return self.basis.shape[1] if self.differences is None else 3 * len(self.differences.ages)
 
 
 def averaged(grid: AgeGrid, age_rule: str, yearly_data: bool) -> np.ndarray:

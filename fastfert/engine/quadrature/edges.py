@@ -43,7 +43,7 @@ def box_near_edges(model: Model, rule: Rule, box: Box, point: list[Array]) -> Bo
 
 
 def keep_off_ages(model: Model, rule: Rule, box: Box, point: list[Array]) -> tuple[list[Array], list[Array]]:
-    """The point with each edge no nearer to an age than the least distance, and which parameters are there."""
+    """The point with its edges kept the least distance from any age, and which parameters are there."""
     point, on_limit = list(point), [False] * len(point)
     for edge in model.edges if rule.nodes is not None else ():
         i, ages = model.names.index(edge.age), _single_ages(rule)[:, None]

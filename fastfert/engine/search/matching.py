@@ -1,5 +1,6 @@
 """Which ready-made curve is closest to each schedule. Single precision is plenty for choosing."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ from ...backends import ops
 from ...backends.ops import Array
 from ..losses import masked
 from ..observations import Observations
-from .templates import GROUP_SIZE, Templates, curve_factors, in_bands
+from .templates import GROUP_SIZE, TO_NEIGHBOURS, TO_NEXT, Templates, curve_factors, in_bands
 
 
 class Match(NamedTuple):
@@ -16,7 +17,7 @@ class Match(NamedTuple):
 
 
 class _Factors(NamedTuple):
-    """A curve's *agreement* with a schedule and its *size* are sums over the ages of these times a table's."""
+    """A curve's agreement with a schedule and its size are sums over ages of these times the curve's."""
 
     of_agreement: Array
     of_size: Array
@@ -24,22 +25,31 @@ class _Factors(NamedTuple):
 
 
 def closest(loss: str, templates: Templates, data: Observations, groups: Array, steps: Array) -> Match:
-    """For a tile of schedules, each in its own group. A group of hubs takes two `steps`, and others one."""
+    """For a tile of schedules, each from its own group on, for so many `steps`."""
     factors, scalable = _factors(loss, data), templates.amplitudes.any()
 
     banded = [in_bands(factor, templates.for_size.shape[1]) for factor in factors[:2]]
 
-    def step(_: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
-        groups, draws = found
-        groups = ops.where(ops.take(templates.is_hubs, groups) & (draws >= 0), groups + 1 + draws, groups)
-        sums = ops.group_products(banded, [templates.for_agreement, templates.for_size], groups)
-        perfect = factors.perfect.astype("float32")[:, None]
-        return groups, ops.argmin_rows(_misfit(loss, scalable, perfect, sums)).astype(groups.dtype)
+    perfect = factors.perfect.astype("float32")[:, None]
 
-    groups, draws = ops.fori_loop(0, steps, step, (groups, 0 * groups - 1))
+    def step(_: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        groups, winners, least = state
+        sums = ops.group_products(banded, [templates.for_agreement, templates.for_size], groups)
+        draws, misfits = ops.least_in_rows(_misfit(loss, scalable, perfect, sums))
+        leads = ops.take(templates.leads, groups)
+        following = groups + ops.where(leads == TO_NEIGHBOURS, 1 + draws, leads == TO_NEXT)
+        closer = ~(misfits >= least)
+        return ops.stage(tuple)(
+            [
+                following,
+                ops.where(closer, groups * GROUP_SIZE + draws, winners),
+                ops.where(closer, misfits, least),
+            ]
+        )
+
+    _, winners, _ = ops.fori_loop(0, steps, step, (groups, 0 * groups, abs(perfect[:, 0]) + math.inf))
 
     # Once more for the winners, in full precision, so that back ends agree on their starts.
-    winners = groups * GROUP_SIZE + draws
     curves = ops.take(templates.rates, winners)
     agreement, size = ops.fold_rows(
         lambda curve, *own: [a * b for a, b in zip(curve_factors(loss, curve), own)], [curves, *factors[:2]]

@@ -33,12 +33,16 @@ class Standing(NamedTuple):
     best: Descent
     earlier: list[Array]  # the best point before its last stage
     yardstick: Yardstick
-    traits: Array
 
     @classmethod
-    def opening(cls, size: int, row: Array, yardstick: Yardstick, fittable: Array) -> "Standing":
+    def opening(cls, size: int, row: Array, yardstick: Yardstick) -> "Standing":
         unfitted = Descent.begin([math.nan] * size, row)._replace(status=lm.FAILED)
-        return cls(unfitted, [0.0] * size, yardstick, FITTABLE * fittable)
+        return cls(unfitted, [0.0] * size, yardstick)
+
+
+class _Board(NamedTuple):
+    standings: Array
+    traits: Array  # apart, since every wave reads them all
 
 
 def search_schedules(
@@ -52,27 +56,30 @@ def search_schedules(
     """A table of solutions for the first `count` schedules. `given` holds starts, NaN where unspecified."""
     search, schedules = Search(tiles, objective, tables, data), tiles.first(count, len(data.target))
     screenings, standings = _screen_all(search, schedules)
+    screening = Screening(*screenings.T)
+    fittable = (screening.status == CONVERGED) & (screening.n_points > 0)  # unused rows are all zeros
+    board = _Board(standings, FITTABLE * fittable.astype("int32"))
 
-    def send(number: Array, state: tuple[Array, Heat]) -> tuple[Array, Heat]:
+    def send(number: Array, state: tuple[_Board, Heat]) -> tuple[_Board, Heat]:
         wave = WaveRow(*(column[number] for column in tables.waves))
-        entrants = _entrants(tiles, wave, state[0], schedules)
+        entrants = _entrants(tiles, wave, state[0].traits, schedules)
         per_heat = len(state[1].descents) // wave.starts
 
-        def one_heat(number: Array, state: tuple[Array, Heat]) -> tuple[Array, Heat]:
-            standings, heat = state
-            heat = _line_up(search, wave, given, entrants, number * per_heat, standings, heat)
-            heat = race(search, wave, standings, heat)
-            return tiles.fold(partial(_keep_better, search, wave, heat), heat.field, standings), heat
+        def one_heat(number: Array, state: tuple[_Board, Heat]) -> tuple[_Board, Heat]:
+            board, heat = state
+            heat = _line_up(search, wave, given, entrants, number * per_heat, board.standings, heat)
+            heat = race(search, wave, board.standings, heat)
+            return tiles.fold(partial(_keep_better, search, wave, heat), heat.field, board), heat
 
         return ops.fori_loop(0, (entrants.count + per_heat - 1) // per_heat, one_heat, state)
 
-    standings, heat = ops.fori_loop(0, tables.wave_count, send, (standings, _empty_heat(search)))
-    solution = _solution(search, _standing(search, standings.T).best, Screening(*screenings.T))
+    (standings, _), heat = ops.fori_loop(0, tables.wave_count, send, (board, _empty_heat(search)))
+    solution = _solution(search, _standing(search, standings.T).best, screening)
     return ops.stack([column.astype(standings.dtype) for column in solution.columns()]).T, heat.effort
 
 
 def _layout(search: Search) -> Standing:
-    return Standing.opening(len(search.tables.box.lower), 0, Yardstick(0, 0), False)
+    return Standing.opening(len(search.tables.box.lower), 0, Yardstick(0, 0))
 
 
 def _standing(search: Search, columns: Array) -> Standing:
@@ -90,7 +97,7 @@ def _screen_all(search: Search, schedules: Rows) -> tuple[Array, Array]:
         (with_births,) = ops.fold_rows(lambda y: [(y > 0).astype(y.dtype)], [observed])
         spare = with_births - tables.demands.fewest_points
         yardstick = Yardstick(search.objective.size(observed, weight), spare)
-        standing = Standing.opening(len(tables.box.lower), places, yardstick, screening.status == CONVERGED)
+        standing = Standing.opening(len(tables.box.lower), places, yardstick)
         return ops.put(found[0], places, screening), ops.put(found[1], places, list(leaves(standing)))
 
     widths = len(Screening._fields), len(list(leaves(_layout(search))))
@@ -108,8 +115,8 @@ def _empty_heat(search: Search) -> Heat:
     return Heat(descents, nobody, nobody.count, Effort(*tiles.xp.zeros(2, target.dtype)))
 
 
-def _entrants(tiles: Tiles, wave: WaveRow, standings: Array, schedules: Rows) -> Rows:
-    enters = standings[:, -1].astype("int32") & (wave.needs | wave.unless) == wave.needs
+def _entrants(tiles: Tiles, wave: WaveRow, traits: Array, schedules: Rows) -> Rows:
+    enters = traits & (wave.needs | wave.unless) == wave.needs
     return where(tiles, partial(ops.take, enters), only_if(enters.any(), schedules))
 
 
@@ -136,7 +143,7 @@ def _line_up(
 
     def derive(places: Array, descents: Array) -> Array:
         rows, place = seat(places)
-        best, earlier, *_ = _standing(search, ops.take_columns(standings, rows))
+        best, earlier, _ = _standing(search, ops.take_columns(standings, rows))
         return ops.put(descents, places, derived_starts(search, wave, best, earlier, place).columns())
 
     ages = search.data.target.shape[1]
@@ -145,10 +152,10 @@ def _line_up(
     return Heat(descents, field, wave.starts, heat.effort)
 
 
-def _keep_better(search: Search, wave: WaveRow, heat: Heat, places: Array, standings: Array) -> Array:
+def _keep_better(search: Search, wave: WaveRow, heat: Heat, places: Array, board: _Board) -> _Board:
     """Set a tile of the heat's winners against their schedules' best so far."""
     tables, found = search.tables, Descent.read(heat.descents, places)
-    held, _, yardstick, _ = _standing(search, ops.take_columns(standings, found.row))
+    held, _, yardstick = _standing(search, ops.take_columns(board.standings, found.row))
 
     exact = found.cost <= ops.by_precision(found.cost, *EXACT) * yardstick.size
     ends = exact & (found.status == lm.RUNNING) & (found.iterations >= FINISHING_STAGES[0])
@@ -163,7 +170,8 @@ def _keep_better(search: Search, wave: WaveRow, heat: Heat, places: Array, stand
     traits = (
         traits_of(search.objective.model, tables.box, tables.ages, best, yardstick) + JUMP_GAINED * gained
     )
-    return ops.put(standings, found.row, list(leaves(Standing(best, earlier, yardstick, traits))))
+    standings = ops.put(board.standings, found.row, [*best.columns(), *earlier])
+    return _Board(standings, ops.put(board.traits, found.row, traits))
 
 
 def _solution(search: Search, best: Descent, screening: Screening) -> Solution:

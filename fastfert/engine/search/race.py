@@ -75,7 +75,7 @@ def keep_leaders(tiles: Tiles, heat: Heat, rung: Rung) -> Heat:
     contested = only_if((each > kept) | ((each > 1) & (rung.lead < math.inf)), heat.seats(tiles))
 
     def note_key(seats: Array, keys: Array) -> Array:
-        # Ties go to the earlier start. Left to rounding, back ends would pick different points of a flat ridge.
+        # Ties go to the earlier start, or back ends would pick different points of a flat ridge.
         _, place = ops.divide(seats, each)
         biased = merit(Descent.read(heat.descents, ops.take(field.places, seats))) * (1 + TIE * place)
         return ops.put(keys, seats, ops.as_integers(biased) & ~_PLACE_BITS | place)

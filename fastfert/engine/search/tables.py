@@ -14,7 +14,7 @@ from ..plan import Plan
 from ..quadrature.age_rules import Rule
 from ..quadrature.predictions import rule_of
 from .solutions import box_of
-from .templates import GROUP_SIZE, Source, Templates, gather_templates
+from .templates import GROUP_SIZE, Source, Templates, gather_templates, matching_steps
 from .waves import MOST_STARTS, Moves, Rung, Wave
 
 # Tables are padded to at least these lengths, so that searches of one model share a compiled program.
@@ -54,7 +54,7 @@ def search_tables(plan: Plan, waves: Sequence[Wave], signed: bool = False) -> Se
     templates, groups_of = gather_templates(plan, sources or [Source(2)])
     rows, rungs, groups, moves = [], list[Rung](), list[int](), []
     for wave in waves:
-        steps = max((2 if source.starts == 1 else 1 for source in wave.sources), default=0)
+        steps = max((matching_steps(plan, source) for source in wave.sources), default=0)
         places = len(groups), len(rungs), len(rungs) + len(wave.rungs)
         rows.append(WaveRow(wave.kind, wave.needs, wave.unless, wave.starts, steps, *places))
         rungs += wave.rungs

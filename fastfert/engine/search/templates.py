@@ -13,6 +13,8 @@ from ..quadrature.predictions import by_rule, rule_of
 from .library import find_amplitudes, learnt_points, library
 
 GROUP_SIZE = 64
+# A match ends with its group, goes on to the next, or from hub i to the (i + 1)th group after the hubs.
+NOWHERE, TO_NEXT, TO_NEIGHBOURS = range(3)
 MOST_BANDS = 9
 HALVINGS = 6  # of a large pool of curves, which give a group of hubs
 
@@ -23,6 +25,7 @@ class Source(NamedTuple):
     starts: int
     niche: int | None = None
     learnt: str | None = None  # the kind of schedule from whose optima the starts come
+    merged: bool = False  # its strata give one start between them: the closest of all
 
 
 class Templates(NamedTuple):
@@ -30,7 +33,7 @@ class Templates(NamedTuple):
     rates: Array  # (groups × GROUP_SIZE, ages)
     for_agreement: Array  # `curve_factors` as (groups, bands of ages, GROUP_SIZE), in single precision
     for_size: Array
-    is_hubs: Array  # a group in which curve i stands for the (i + 1)th group after it
+    leads: Array  # where the match goes on after each group
     amplitudes: Array  # the parameters that scale the curve, and so are set in closed form
 
 
@@ -43,16 +46,24 @@ def learnt_sources(plan: Plan, kind: str) -> list[Source]:
 def gather_templates(plan: Plan, sources: Sequence[Source]) -> tuple[Templates, dict[Source, np.ndarray]]:
     """All the sources' templates, and for each source the group of each of its starts."""
     parts = {source: _templates(plan, source) for source in sources}
-    firsts = np.cumsum([0, *(len(part.is_hubs) for part in parts.values())])
-    groups = {source: first + np.arange(source.starts) for source, first in zip(parts, firsts)}
+    firsts = np.cumsum([0, *(len(part.leads) for part in parts.values())])
+    groups = {
+        source: first + np.arange(1 if source.merged else source.starts)
+        for source, first in zip(parts, firsts)
+    }
     *tables, amplitudes = zip(*parts.values())
     return Templates(*map(np.concatenate, tables), amplitudes[0]), groups  # type: ignore[call-arg]
+
+
+def matching_steps(plan: Plan, source: Source) -> int:
+    """The groups that a start is looked for in."""
+    return 1 + int(np.count_nonzero(_templates(plan, source).leads))
 
 
 @functools.lru_cache(maxsize=64)
 def _templates(plan: Plan, source: Source) -> Templates:
     learnt = learnt_points(plan.model, source.learnt) if source.learnt else None
-    if learnt is not None and (source.starts > 1 or len(learnt) > 1):
+    if learnt is not None and source.starts > 1:
         points, amplitudes = learnt, find_amplitudes(plan.model, learnt[0, :8], plan.free)
     else:
         points, amplitudes = library(plan.model, plan.lower, plan.upper, source.starts, source.niche)
@@ -62,18 +73,24 @@ def _templates(plan: Plan, source: Source) -> Templates:
     points = points.reshape(strata * draws, -1).clip(plan.lower, plan.upper)
     curves = np.nan_to_num(by_rule(plan.model, rule_of(plan), points).T, posinf=0, neginf=0).clip(-1e15, 1e15)
 
-    if source.starts == 1:
+    if source.merged:
+        members = np.resize(np.arange(len(points)), (-(-len(points) // GROUP_SIZE), GROUP_SIZE))
+    elif source.starts == 1:
         members = _hubs_and_neighbours(curves)
     else:
         members = draws * np.arange(strata)[:, None] + np.arange(GROUP_SIZE) % draws
-    is_hubs = (np.arange(len(members)) == 0) & (source.starts == 1)
+    leads = np.full(len(members), NOWHERE, np.int32)
+    if source.merged:
+        leads[:-1] = TO_NEXT
+    elif source.starts == 1:
+        leads[0] = TO_NEIGHBOURS
     sums, sizes = (in_bands(values, _bands(plan)).T for values in (curves.T, np.ones((len(plan.grid), 1))))
     factors = (_single(factor[members].swapaxes(1, 2)) for factor in curve_factors(plan.loss, sums / sizes))
-    return Templates(points[members.ravel()], curves[members.ravel()], *factors, is_hubs, amplitudes)
+    return Templates(points[members.ravel()], curves[members.ravel()], *factors, leads, amplitudes)
 
 
 def _bands(plan: Plan) -> int:
-    """A smooth curve is known well enough by its means over a few bands of ages, which are quicker to match."""
+    """A smooth curve is known well enough by its means over a few bands of ages, which match sooner."""
     ages = len(plan.grid)
     return -(-ages // -(-ages // MOST_BANDS)) if plan.model.smooth else ages
 
@@ -81,11 +98,10 @@ def _bands(plan: Plan) -> int:
 def in_bands(tile: Array, bands: int) -> Array:
     """The sums of a tile (ages, lanes) over so many runs of ages."""
     size = -(-len(tile) // bands)
-    return (
-        tile
-        if size == 1
-        else ops.stack([sum(tile[i + 1 : i + size], tile[i]) for i in range(0, len(tile), size)])
-    )
+    if size == 1:
+        return tile
+    sums = [sum(tile[first + 1 : first + size], tile[first]) for first in range(0, len(tile), size)]
+    return ops.stack(sums)
 
 
 def curve_factors(loss: str, curves: Array) -> list[Array]:
@@ -102,7 +118,7 @@ def _single(values: np.ndarray) -> np.ndarray:
 
 
 def _hubs_and_neighbours(curves: np.ndarray) -> np.ndarray:
-    """Groups from a pool of curves (draws, ages): first hubs that are spread evenly, then each one's nearest."""
+    """Groups from a pool of curves (draws, ages): evenly spread hubs, and then each one's nearest."""
     shapes = curves / np.sqrt(np.einsum("na,na->n", curves, curves) + 1e-300)[:, None]
     cells = np.arange(len(shapes) >> HALVINGS << HALVINGS)[None]
     for _ in range(HALVINGS):

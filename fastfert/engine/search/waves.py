@@ -43,7 +43,7 @@ LEAP_LENGTHS = (3.0, 10.0, 30.0, 300.0)  # times the way that a descent came in 
 
 
 class Cut(NamedTuple):
-    """After so many iterations, the best share of the starts go on, unless they cost `lead` times the best."""
+    """After so many iterations the best share of the starts go on, if under `lead` times the best cost."""
 
     iterations: int
     share: float
@@ -97,11 +97,11 @@ def refitting_waves(plan: Plan) -> list[Wave]:
 
     One that has strayed far from that may have its best fit in another valley, and gets a second start.
     """
-    pool = Source(1, learnt="noisy" if learnt_sources(plan, "noisy") else None)
+    (pool,) = learnt_sources(plan, "noisy") or [Source(plan.model.hints.starts[1])]
     trial = [Rung(1, 1)]
     opening = [
         Wave(GIVEN, 1, trial),
-        Wave(LIBRARY, 1, trial, STRAYED, sources=[pool]),
+        Wave(LIBRARY, 1, trial, STRAYED, sources=[pool._replace(merged=True)]),
         Wave(RESUMED, 1, _solo(plan, RACE_ITERATIONS), UNFINISHED),
     ]
     rescue = _from_library(plan, _usual_sources(plan), UNFINISHED)
@@ -214,7 +214,7 @@ def _race(plan: Plan, starts: int, cuts: Sequence[Cut], near: float = SAME_PLACE
 
 
 def _solo(plan: Plan, iterations: int) -> list[Rung]:
-    """One descent. The solver bends sharp curves around the nodes of too coarse a rule, so finer ones follow."""
+    """One descent. It may bend a sharp curve around the nodes of a coarse rule, so finer rules follow."""
     rules = range(len(FINENESS) if rule_of(plan).approximate else 1)
     return [Rung(1, iterations + REFINING_ITERATIONS * fineness, fineness=fineness) for fineness in rules]
 
@@ -226,7 +226,7 @@ def _cuts(plan: Plan) -> Sequence[Cut]:
 
 
 def _closest(plan: Plan) -> int:
-    """How many of a rough schedule's starts race: the closest. The simpler the curve, the surer a guide that is."""
+    """How many of a rough schedule's starts race. The simpler the curve, the surer a guide is closeness."""
     if not plan.model.built_in or len(plan.lower) > 4:
         return MOST_STARTS
     return 12 if plan.model.smooth else 24
