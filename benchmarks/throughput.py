@@ -25,10 +25,10 @@ CONTENDERS = ("fastfert", REFERENCE, "scipy defaults", "jaxopt", "optimistix")
 JUDGED = 2000
 
 
-def _solver(name: str) -> Callable[[fastfert.Schedules], Any]:
+def _solver(name: str, device: str | None) -> Callable[[fastfert.Schedules], Any]:
     """A function from schedules to their fits, starts included."""
     if name == "fastfert":
-        return lambda schedules: fastfert.fit(schedules, age_rule="midpoint", backend="jax")
+        return lambda schedules: fastfert.fit(schedules, age_rule="midpoint", backend="jax", device=device)
     peer: Callable[..., np.ndarray]
     if name.startswith("scipy"):
         peer = scipy_loops.reference if name == REFERENCE else scipy_loops.defaults
@@ -44,13 +44,13 @@ def _solver(name: str) -> Callable[[fastfert.Schedules], Any]:
     return solve
 
 
-def _contend(name: str, folder: Path, sizes: list[int], seconds: float) -> None:
+def _contend(name: str, folder: Path, sizes: list[int], seconds: float, device: str | None) -> None:
     rates = np.load(folder / "rates.npy", mmap_mode="r")
 
     def first(count: int) -> fastfert.Schedules:
         return fastfert.Schedules.from_arrays(rates[:count], GRIDS[rates.shape[1]])
 
-    cold, solve = timed(lambda: _solver(name))
+    cold, solve = timed(lambda: _solver(name, device))
     cold += timed(lambda: solve(first(100)))[0]
     speed, rows = 100 / timed(lambda: solve(first(100)))[0], []
     for size in sizes:
@@ -72,13 +72,14 @@ def _judge(fits: np.ndarray) -> list[Row]:
     return [{"at_best_sse": a.mean(), "out_of_bounds": 1 - b.mean()} for a, b in zip(reached, inside)]
 
 
-def race(ages: int, sizes: list[int], seconds: float, names: list[str]) -> list[Row]:
+def race(ages: int, sizes: list[int], seconds: float, names: list[str], device: str | None) -> list[Row]:
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         np.save(folder / "rates.npy", simulated(max(sizes), ages).rates)
         for name in names:
             command = [sys.executable, "-m", __spec__.name, "--child", name, folder, "--seconds", seconds]
+            command += ["--device", device] if device else []
             _, peak, output = in_process([*command, "--sizes", *sizes], folder / "cache")
             rows += [{"solver": name, "ages": ages} | row | {"peak_mb": peak} for row in json.loads(output)]
         quality = dict(zip(names, _judge(np.array([np.load(folder / f"{name}.npy") for name in names]))))
@@ -127,14 +128,19 @@ def main() -> None:
     options.add_argument("--ages", type=int, nargs="+", default=list(GRIDS), choices=GRIDS)
     options.add_argument("--peers", nargs="+", default=CONTENDERS[1:], choices=CONTENDERS[1:])
     options.add_argument("--seconds", type=float, default=2)
+    options.add_argument(
+        "--device", help="Where fastfert runs, such as gpu. The JAX peers take JAX's default."
+    )
     options.add_argument("--plot", type=Path)
     options.add_argument("--compare", type=Path, help="The --json of an earlier run.")
     options.add_argument("--child", nargs=2, help="Internal: run one solver on a folder.")
     given = options.parse_args()
     if given.child:
-        return _contend(given.child[0], Path(given.child[1]), sorted(given.sizes), given.seconds)
+        return _contend(
+            given.child[0], Path(given.child[1]), sorted(given.sizes), given.seconds, given.device
+        )
     names = ["fastfert", *given.peers]
-    rows = [row for ages in given.ages for row in race(ages, given.sizes, given.seconds, names)]
+    rows = [row for ages in given.ages for row in race(ages, given.sizes, given.seconds, names, given.device)]
     publish(beside(rows, given.compare) if given.compare else rows, given.json)
     if given.plot:
         draw(rows, given.plot)

@@ -14,7 +14,7 @@ from .inputs import split_options
 from .jobs import Job
 from .results import announce_warnings, with_keys
 
-WORK_PER_BLOCK = 2e8  # under a second, so that progress shows and Ctrl-C is heard
+WORK_PER_BLOCK = 5e8  # about a second, so that progress shows and Ctrl-C is heard
 SCHEDULES_PER_BLOCK = 16_384
 
 

@@ -81,8 +81,8 @@ class JaxBackend:
             )
         smaller = _with_rows(self.tiles, self.tiles.rows // 4)
         notices.warning(f"{self.device} ran out of memory, so it gets {smaller.rows:,} schedules at a time.")
-        _backends[self.device] = replace(self, tiles=smaller)
-        return _backends[self.device].run_job(job)
+        use_backend(reduced := replace(self, tiles=smaller))
+        return reduced.run_job(job)
 
 
 _backends: dict[jax.Device, JaxBackend] = {}
@@ -94,6 +94,11 @@ def backends_on(name: str | None) -> list[JaxBackend]:
         if device not in _backends:
             _backends[device] = JaxBackend(device, _tiles_on(device))
     return [_backends[device] for device in devices]
+
+
+def use_backend(backend: JaxBackend) -> None:
+    """For all later work on its device."""
+    _backends[backend.device] = backend
 
 
 def _tiles_on(device: jax.Device) -> JaxTiles:

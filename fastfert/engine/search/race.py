@@ -43,7 +43,7 @@ class Heat(NamedTuple):
 
 
 def race(search: Search, wave: WaveRow, standings: Array, heat: Heat) -> Heat:
-    """The heat with one descent of each schedule left. Those that will not beat its best so far have failed."""
+    """The heat with one descent of each schedule left. One that will not beat its best has failed."""
     tiles, tables = search.tiles, search.tables
 
     def climb(number: Array, heat: Heat) -> Heat:
