@@ -1,6 +1,6 @@
 """Compile the resident fit for an NVIDIA A100, on a machine without one.
 
-It needs JAX's CUDA plugin and its PJRT wheel, and NVIDIA's ptxas: pip install '.[gpu-compile]'.
+It needs jax-cuda12-plugin and jax-cuda12-pjrt in jaxlib's version, and nvidia-cuda-nvcc-cu12.
 Nothing is run, so this shows that the programs compile and call nothing on the host, not how fast they are.
 """
 

@@ -1,4 +1,4 @@
-"""The whole of a warm `fastfert.fit`, and where its time goes: pytest benchmarks"""
+"""The whole of a warm `fastfert.fit`: pytest benchmarks"""
 
 import functools
 from typing import Any
@@ -6,10 +6,6 @@ from typing import Any
 import pytest
 
 import fastfert
-from fastfert.backends import backends_for
-from fastfert.engine.observations import observe
-from fastfert.engine.plan import make_plan
-from fastfert.engine.search import solve
 
 from . import scipy_loops
 from .measuring import GRIDS, midpoints, reaches, simulated, timed
@@ -33,16 +29,10 @@ def test_fit(benchmark: Any, schedules: fastfert.Schedules) -> None:
     within_bounds = abs(theirs[:, 3]) <= 20
     as_good = reaches(fit["sse"][:LOOPED], theirs[:, -1])[within_bounds].mean()
 
-    plan = make_plan("skew_logistic", schedules.grid, age_rule="midpoint")
-    block = schedules[:100_000]
-    data = observe(plan, block.rates, None, None)[0]
-    solving = timed(lambda: solve(plan, data, None, backends_for("jax")[0]), 5)[0]
-    whole = timed(lambda: fastfert.fit(block, age_rule="midpoint", threads=1, backend="jax"), 5)[0]
     benchmark.extra_info.update(
         fits_per_s=len(schedules) / seconds,
         times_scipy=looped / len(rates) / (seconds / len(schedules)),
         as_good_as_scipy=as_good,
-        share_not_solving=1 - solving / whole,
         mean_over_midpoint=timed(lambda: fastfert.fit(schedules, backend="jax"), 5)[0] / seconds,
     )
     assert as_good > 0.99

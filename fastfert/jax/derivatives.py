@@ -69,7 +69,7 @@ def _typical_point(plan: Plan) -> Array:
 def _target(plan: Plan, rates: Array, change: Array) -> tuple[Array, Array]:
     if not plan.running_sum:
         return rates, change
-    return jax.jvp(partial(running_sum, demands_of(plan), plan.running_sum), (rates,), (change,))  # type: ignore[no-any-return]
+    return jax.jvp(partial(running_sum, demands_of(plan), plan.running_sum), (rates,), (change,))
 
 
 def _curve(plan: Plan, point: Array) -> tuple[Array, Array, Array]:
@@ -134,4 +134,4 @@ def _in_precision(tables: Tables, like: Array) -> Tables:
     def cast(table: np.ndarray) -> Array | np.ndarray:
         return jnp.asarray(table, like.dtype) if np.asarray(table).dtype.kind == "f" else table
 
-    return jax.tree.map(cast, tables)  # type: ignore[no-any-return]
+    return jax.tree.map(cast, tables)

@@ -1,6 +1,7 @@
 """`fitter`: the whole search as a pure function."""
 
 import functools
+from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
@@ -23,7 +24,7 @@ from .derivatives import outcome_tangent
 class Found(NamedTuple):
     """The fits: arrays shaped as the rates without their last axis, NaN where there is no fit."""
 
-    parameters: dict[str, jax.Array]
+    parameters: OrderedDict[str, jax.Array]  # in the model's order; JAX would sort a plain dict
     status: jax.Array  # positions in STATUSES
     sse: jax.Array
     tfr: jax.Array
@@ -97,7 +98,7 @@ def fitter(
 
     def fit(rates: ArrayLike, exposure: ArrayLike | None = None) -> Found:
         with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-            return fit_arrays(*_checked(plan, *(_by_label(layout, given) for given in (rates, exposure))))  # type: ignore[no-any-return]
+            return fit_arrays(*_checked(plan, *(_by_label(layout, given) for given in (rates, exposure))))
 
     return fit
 
@@ -118,7 +119,7 @@ def _by_label(layout: Schedules, given: ArrayLike | None) -> ArrayLike | None:
     if not hasattr(given, "iloc"):
         return given
     grid = layout.grid if layout.given_order is None else layout.grid.take(np.argsort(layout.given_order))
-    return values_on(grid, given, "values").reshape(np.shape(given))
+    return values_on(grid, given, "values").reshape(np.shape(np.asarray(given)))
 
 
 def _checked(
@@ -181,4 +182,4 @@ def _found(plan: Plan, table: jax.Array) -> Found:
     if isinstance(plan.model, LinearModel):
         point = [sum(w * value for w, value in zip(row, point)) for row in plan.reporting.tolist()]
     status = outcome.status.astype(jnp.int32)
-    return Found(dict(zip(plan.model.names, point)), status, outcome.sse, *outcome.moments)
+    return Found(OrderedDict(zip(plan.model.names, point)), status, outcome.sse, *outcome.moments)

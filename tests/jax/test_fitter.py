@@ -59,6 +59,7 @@ def assert_agree(slopes, differences):
 
 def test_least_squares_has_fits_optimum_and_the_derivatives_of_refits(published):
     bounds = {"skew": (-4, 4)}
+    published = fastfert.Schedules.from_arrays(published.rates + 0.001, AGES)  # a zero cannot be lowered
     fit = fitter("skew_logistic", published.ages, published.widths, bounds=bounds)
     values, slopes, differences = slopes_and_differences(fit, [published.rates], 0)
     means = np.array([group_means("skew_logistic", AGES, np.full(7, 5), point) for point in values[:, :4]])
@@ -95,7 +96,7 @@ def test_bad_schedules_get_a_status_and_spoil_no_gradient_in_single_precision(pu
     fit = fitter(bell, AGES, 5, age_rule="midpoint")
 
     def loss(factor, rates):
-        found = jax.vmap(fit)(factor * rates)
+        found = jax.vmap(fit)(jnp.where(jnp.isnan(rates), jnp.nan, factor * jnp.nan_to_num(rates)))
         return jnp.nansum(found.tfr**2), found
 
     rates = np.vstack([published.rates, *BAD.values()])

@@ -7,7 +7,7 @@ the device is known, so that it gets the tiles and the steering that suit that d
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -79,25 +79,26 @@ def _on_each_device(function: Callable[..., Array], *arrays: Array) -> Array:
     if automatic and divisible:
         axes[divisible[0]] = automatic
     spec = PartitionSpec(*axes)
-    return jax.shard_map(function, mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False)(*arrays)  # type: ignore[no-any-return]
+    return jax.shard_map(function, mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False)(*arrays)
 
 
 @_rows_p.def_abstract_eval
 def _result_type(*arrays: jax.core.ShapedArray, on: Callable[..., Array], width: int) -> jax.core.ShapedArray:
-    return arrays[0].update(shape=(*arrays[0].shape[:-1], width), weak_type=False)  # type: ignore[no-any-return]
+    return arrays[0].update(shape=(*arrays[0].shape[:-1], width), weak_type=False)
 
 
 @_rows_p.def_impl
 def _run_now(*arrays: Array, **parameters: Any) -> Array:
     with jax.disable_jit(False):
-        return jax.jit(partial(_rows_p.bind, **parameters))(*arrays)  # type: ignore[no-any-return]
+        return jax.jit(partial(_rows_p.bind, **parameters))(*arrays)
 
 
 def _lower(
     platform: str, context: mlir.LoweringRuleContext, *values: Any, on: Callable[..., Array], width: int
 ) -> Any:
     # Whether the rows differ between devices is of no concern to a function that sees only its own.
-    plain = [jax.core.ShapedArray(kind.shape, kind.dtype) for kind in context.avals_in]
+    kinds = cast(list[jax.core.ShapedArray], context.avals_in)
+    plain = [jax.core.ShapedArray(kind.shape, kind.dtype) for kind in kinds]
     with (
         jax.enable_x64(plain[0].dtype == jnp.float64),
         jax.numpy_rank_promotion("allow"),

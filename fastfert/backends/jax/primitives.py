@@ -165,9 +165,9 @@ def fold_sets(
 
     def add_set(number: Array, totals: Array) -> Array:
         new = traced_once(number)
-        merged = merge(structure.unflatten(totals), new)
+        merged = merge(jax.tree.unflatten(structure, totals), new)
         return stack(jax.tree.leaves(jax.tree.map(partial(where, number == first), new, merged)))
 
     # One array is carried, since XLA would hand the setting up of many to other threads.
     blank = jnp.zeros((len(shapes), *shapes[0].shape), shapes[0].dtype)
-    return structure.unflatten(fori_loop(first, last, add_set, blank))  # type: ignore[no-any-return]
+    return jax.tree.unflatten(structure, fori_loop(first, last, add_set, blank))

@@ -15,7 +15,6 @@ from .fusion import for_cpu, stack, together
 
 State = TypeVar("State")
 PIECE = 12  # entries written at once
-_ZERO = np.int32(0)
 
 
 def rows_at(table: Array, places: Array) -> Array:
@@ -63,7 +62,7 @@ def put(table: Array, places: Array, tile: Array | Sequence[Array], only: Array 
             )
 
         if pieces == 1 and only is None:
-            return put_piece(_ZERO, table)
+            return put_piece(jnp.int32(0), table)
         return _repeat(pieces if only is None else (place >= 0) * np.int32(pieces), put_piece, table)
 
     return _repeat(len(places), put_row, table)
@@ -94,14 +93,16 @@ def running_count(flags: Array) -> Array:
         total += _entry(counts, lane)
         return _set_entry(counts, total, lane), total
 
-    return _repeat(len(ones), add_one, (ones, _ZERO))[0]
+    return _repeat(len(ones), add_one, (ones, jnp.int32(0)))[0]
 
 
 def _repeat(times: int | Array, step: Callable[[Array, State], State], state: State) -> State:
     def counted(carried: tuple[Array, State]) -> tuple[Array, State]:
         return lax.add(carried[0], np.int32(1)), step(*carried)
 
-    return lax.while_loop(lambda carried: lax.lt(carried[0], jnp.int32(times)), counted, (_ZERO, state))[1]
+    return lax.while_loop(
+        lambda carried: lax.lt(carried[0], jnp.int32(times)), counted, (jnp.int32(0), state)
+    )[1]
 
 
 def _entry(array: Array, *position: Array) -> Array:

@@ -120,9 +120,8 @@ def _by_parts(
     """The curve's area, two moments and area before 35, from the first two sums of its integral."""
     ages = ops.stack([span.first, ops.clip(SPLIT, span.first, span.last), span.last])
     (cumulative,) = dual.stage(lambda: [_cumulative(model, ages, parameters)])()
-    start, split, end = (
-        dual.linear(lambda a, i=i: ops.broadcast_to(a, ages.shape)[i], cumulative) for i in range(3)
-    )  # type: ignore[misc]
+    whole = dual.linear(lambda part: ops.broadcast_to(part, ages.shape), cumulative)
+    start, split, end = whole[0], whole[1], whole[2]
     young, old = span.first - CENTRE, span.last - CENTRE
     return [
         end - start,

@@ -72,7 +72,7 @@ def on_grid(
     if not rule.approximate:
         return by_rule(plan.model, rule, points)
 
-    def evaluate(fine: Rule, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def evaluate(fine: Rule, places: np.ndarray) -> tuple[Array, Array]:
         values = _interval_values(plan.model, False, fine, ops.take(points, places))
         return values, values
 

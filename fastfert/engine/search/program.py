@@ -83,7 +83,7 @@ def _layout(search: Search) -> Standing:
 
 
 def _standing(search: Search, columns: Array) -> Standing:
-    return unflatten(_layout(search), columns)  # type: ignore[no-any-return]
+    return unflatten(_layout(search), columns)
 
 
 def _screen_all(search: Search, schedules: Rows) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ...backends import ops
 from ...backends.ops import Array
 from ...backends.tiles import Rows, Tiles, only_if, where
+from ...backends.trees import map_leaves
 from ...solver import levenberg_marquardt as lm
 from ...solver.batch import Descent, Effort, Problems, advance
 from ..losses import Objective
@@ -47,7 +48,7 @@ def race(search: Search, wave: WaveRow, standings: Array, heat: Heat) -> Heat:
     tiles, tables = search.tiles, search.tables
 
     def climb(number: Array, heat: Heat) -> Heat:
-        rung = Rung(*(column[number] for column in tables.rungs))
+        rung = map_leaves(lambda column: column[number], tables.rungs)
         heat = keep_leaders(tiles, heat, rung)
         if tables.rule.approximate:
             heat = _refine_misled(search, heat, rung.fineness)

@@ -78,7 +78,7 @@ def with_room(tables: SearchTables) -> SearchTables:
     members, grouped = tables.templates[:2], tables.templates[2:-1]
     templates = *_padded(members, ROOM_FOR_GROUPS * GROUP_SIZE), *_padded(grouped, ROOM_FOR_GROUPS)
     return tables._replace(
-        templates=Templates(*templates, tables.templates.amplitudes),
+        templates=Templates._make([*templates, tables.templates.amplitudes]),
         waves=_padded(tables.waves, ROOM_FOR_WAVES),
         rungs=_padded(tables.rungs, ROOM_FOR_RUNGS),
         groups=_padded(tables.groups, ROOM_FOR_STARTS),

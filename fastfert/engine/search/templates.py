@@ -85,8 +85,12 @@ def _templates(plan: Plan, source: Source) -> Templates:
     elif source.starts == 1:
         leads[0] = TO_NEIGHBOURS
     sums, sizes = (in_bands(values, _bands(plan)).T for values in (curves.T, np.ones((len(plan.grid), 1))))
-    factors = (_single(factor[members].swapaxes(1, 2)) for factor in curve_factors(plan.loss, sums / sizes))
-    return Templates(points[members.ravel()], curves[members.ravel()], *factors, leads, amplitudes)
+    for_agreement, for_size = (
+        _single(factor[members].swapaxes(1, 2)) for factor in curve_factors(plan.loss, sums / sizes)
+    )
+    return Templates(
+        points[members.ravel()], curves[members.ravel()], for_agreement, for_size, leads, amplitudes
+    )
 
 
 def _bands(plan: Plan) -> int:
