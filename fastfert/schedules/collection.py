@@ -14,7 +14,7 @@ from .ages import AgeGrid
 from .construction import in_rows_of, key_table, make_grid, values_on
 from .keys import matching_rows
 from .labelled import per_cell
-from .provenance import Reading
+from .provenance import Reading, marked
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,6 +22,7 @@ class Schedules:
     """`rates` is (schedules, ages) in births per woman-year, with NaN for a missing age.
 
     `exposure`, in woman-years, is there when counts are known. `keys` has one row per schedule.
+    `derived` is "graduated", "pooled" or "projected" for rates that are estimates, not observations.
     """
 
     rates: np.ndarray
@@ -32,6 +33,7 @@ class Schedules:
     reading: Reading | None = None
     unexposed_births: np.ndarray | None = None  # marks ages that have births but no woman-years
     given_order: tuple[int, ...] | None = None  # where each age stood, if they were not given in order
+    derived: str | None = None
 
     @classmethod
     def from_arrays(
@@ -119,6 +121,7 @@ class Schedules:
             self.reading,
             unexposed,
             self.given_order if grid is self.grid else None,
+            self.derived,
         )
 
     def where(self, conditions: Mapping[str, Any]) -> "Schedules":
@@ -157,10 +160,11 @@ class Schedules:
             parts[0].reading,
             joined_marks(),
             parts[0].given_order,
+            next((part.derived for part in parts if part.derived), None),
         )
 
     def to_arrow(self) -> pa.Table:
-        """The long table: keys, `age`, then `asfr`, or `births` and `exposure`."""
+        """The long table: keys, `age`, then `asfr`, or `births` and `exposure`, and `derived` if so."""
         rows, ages = np.nonzero(~np.isnan(self.rates))
         table = self.keys.take(arrays.from_numpy(rows))
         table = table.append_column("age", arrays.from_codes(ages, self.grid.labels))
@@ -168,7 +172,7 @@ class Schedules:
         values = {"asfr": self.rates} if self.exposure is None else counts
         for name, matrix in values.items():
             table = table.append_column(name, arrays.from_numpy(np.asarray(matrix)[rows, ages]))
-        return table
+        return marked(table, self.derived)
 
     def to_pandas(self) -> Any:
         return self.to_arrow().to_pandas()

@@ -1,7 +1,15 @@
-"""The record of how an input was understood."""
+"""Where schedules came from: how an input was understood, and whether its rates were derived."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from . import arrays
+
+DERIVATIONS = ("graduated", "pooled", "projected")
+DERIVED_COLUMN = "derived"
 
 
 @dataclass
@@ -38,6 +46,13 @@ class Reading:
 
     def __str__(self) -> str:
         return "\n".join(f"{name + ':':11}{value}" for name, value in self.facts())
+
+
+def marked(table: pa.Table, derived: str | None) -> pa.Table:
+    """A last column says how the rates were derived, since that survives every format and a pipe."""
+    if derived is None:
+        return table
+    return table.append_column(DERIVED_COLUMN, arrays.coded(np.zeros(len(table), np.int8), [derived]))
 
 
 def listed(items: list[str], most: int = 8) -> str:
