@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from .analyses.fit_result import Fit
     from .analyses.graduate import Graduation, graduate
     from .analyses.load import is_saved_fit, load, load_batches
-    from .analyses.pool import pool
-    from .analyses.pool_result import Pooled
+    from .analyses.pooling.pool import pool
+    from .analyses.pooling.result import Pooled
     from .analyses.results import Result
     from .analyses.simulate import Simulation, simulate, simulate_batches
     from .models.catalogue import catalogue, find_model
@@ -37,8 +37,8 @@ _MODULES = {
     "analyses.fit_result": ("Fit",),
     "analyses.graduate": ("Graduation", "graduate"),
     "analyses.load": ("is_saved_fit", "load", "load_batches"),
-    "analyses.pool": ("pool",),
-    "analyses.pool_result": ("Pooled",),
+    "analyses.pooling.pool": ("pool",),
+    "analyses.pooling.result": ("Pooled",),
     "analyses.results": ("Result",),
     "analyses.simulate": ("Simulation", "simulate", "simulate_batches"),
     "models.catalogue": ("catalogue", "find_model"),

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..analyses.graduate import Graduation
-from ..analyses.pool_result import Pooled
+from ..analyses.pooling.result import Pooled
 from .observed import INK, draw_observed, poisson_limits
 from .panels import finish_panels, panel_grid
 from .style import AXIS_LABELS, key_labels, line_style

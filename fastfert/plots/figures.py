@@ -13,8 +13,8 @@ from ..analyses.fit_result import Fit, check_level
 from ..analyses.graduate import Graduation, graduate
 from ..analyses.inputs import input_paths
 from ..analyses.jobs import plan_options
-from ..analyses.pool import pool
-from ..analyses.pool_result import Pooled
+from ..analyses.pooling.pool import pool
+from ..analyses.pooling.result import Pooled
 from ..analyses.results import Result
 from ..errors import InputError, notices, require_choice
 from ..models.catalogue import DEFAULT_MODEL

@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 from ..analyses.compare import compare
 from ..analyses.fit_result import Fit
 from ..analyses.inputs import in_batches, input_paths
-from ..analyses.pool import pool
-from ..analyses.pool_result import Pooled
+from ..analyses.pooling.pool import pool
+from ..analyses.pooling.result import Pooled
 from ..display import printable
 from ..errors import InputError
 from ..models.definition import Model

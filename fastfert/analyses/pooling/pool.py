@@ -6,27 +6,27 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..engine.graduation.block import Graduator
-from ..engine.measures.warnings import HIGHEST_RATE, impossible_counts
-from ..engine.plan import check_design_effect
-from ..engine.pooling.learning import Posterior, learn
-from ..engine.pooling.parameters import Request, parameter_block
-from ..engine.pooling.pattern import age_pattern
-from ..engine.pooling.summaries import covers, measure_columns
-from ..errors import InputError, notices, unknown, whole_number
-from ..models.catalogue import find_model
-from ..models.definition import Model
-from ..schedules import arrays, warning_codes
-from ..schedules.ages import AgeGrid
-from ..schedules.collection import Schedules
-from ..schedules.keys import group_codes, group_count
-from ..schedules.statuses import CONVERGED, INVALID_DATA, STATUSES, TOO_FEW_POINTS
-from .bootstrap import REPLICATES_PER_BLOCK
-from .fit_result import check_level
-from .inputs import FitOptions, input_paths, read_data, split_options
-from .jobs import Job, restricted
-from .pool_result import Pooled, on_intervals
-from .results import announce_warnings, with_keys
+from ...engine.graduation.block import Graduator
+from ...engine.measures.warnings import HIGHEST_RATE, impossible_counts
+from ...engine.plan import check_design_effect
+from ...engine.pooling.learning import Posterior, learn
+from ...engine.pooling.parameters import Request, parameter_block
+from ...engine.pooling.pattern import age_pattern
+from ...engine.pooling.summaries import covers, measure_columns
+from ...errors import InputError, notices, unknown, whole_number
+from ...models.catalogue import find_model
+from ...models.definition import Model
+from ...schedules import arrays, warning_codes
+from ...schedules.ages import AgeGrid
+from ...schedules.collection import Schedules
+from ...schedules.keys import group_codes, group_count
+from ...schedules.statuses import CONVERGED, INVALID_DATA, STATUSES, TOO_FEW_POINTS
+from ..bootstrap import REPLICATES_PER_BLOCK
+from ..fit_result import check_level
+from ..inputs import FitOptions, input_paths, read_data, split_options
+from ..jobs import Job, restricted
+from ..results import announce_warnings, with_keys
+from .result import Pooled, on_intervals
 
 Within = str | Sequence[str | Sequence[str]] | None
 SUMMARISED_AT_ONCE = 256

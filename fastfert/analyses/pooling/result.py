@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..engine.graduation.block import Graduator
-from ..engine.pooling.summaries import interpolation, normal_multiple
-from ..errors import InputError
-from ..schedules import arrays
-from ..schedules.ages import AgeGrid
-from ..schedules.collection import Schedules
-from .fit_result import check_level, long_table
-from .inputs import input_paths
-from .results import Result
+from ...engine.graduation.block import Graduator
+from ...engine.pooling.summaries import interpolation, normal_multiple
+from ...errors import InputError
+from ...schedules import arrays
+from ...schedules.ages import AgeGrid
+from ...schedules.collection import Schedules
+from ..fit_result import check_level, long_table
+from ..inputs import input_paths
+from ..results import Result
 
 
 class Pooled(Result):
