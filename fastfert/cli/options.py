@@ -43,6 +43,7 @@ READING = _group(
     ("exposure", str, "COLUMN|FILE|N", "Woman-years: a column, a second file, or one number for every age."),
     ("se", str, "COLUMN", "The rates' standard errors, which stand in for counts."),
     ("weight", str, "COLUMN", "A column of weights."),
+    ("rows", list[str], "COLUMN=VALUE", "Read only the rows that have this value. Repeatable."),
     ("per", str, "1|1000|shares", "The units of the rates."),
     ("age-width", float, "YEARS", "The width of the groups behind bare ages."),
     ("open-ages", str, "FIRST:LAST", "How far open groups such as 40+ reach. Default: 15:49."),
@@ -80,7 +81,7 @@ RUNNING = _group(
     ("chunk-size", int, "N", "Schedules per unit of work."),
 )
 FITTING += RUNNING
-INPUTS = ("source", "data", "exposure", "standard")
+INPUTS = ("source", "data", "exposure", "standard", "assume")
 _typed: list[str] = []  # the flags on the command line, in their long form
 
 
@@ -95,6 +96,8 @@ def with_options(**groups: list[inspect.Parameter]) -> Callable[[Callable[..., N
             for name, group in groups.items():
                 values = {parameter.name: given.pop(parameter.name) for parameter in group}
                 given[name] = {key: value for key, value in values.items() if value not in (None, [])}
+                if "rows" in given[name]:
+                    given[name]["rows"] = _wanted_rows(given[name]["rows"])
             command(**given)
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
@@ -161,6 +164,14 @@ def pairs(texts: list[str] | None, flag: str, example: str) -> list[tuple[str, s
         if "=" not in text:
             raise InputError(f"Cannot read {text!r}. Write {flag} like {example}.")
     return [(text.partition("=")[0].strip(), text.partition("=")[2]) for text in texts or ()]
+
+
+def _wanted_rows(texts: list[str]) -> dict[str, list[str]]:
+    """Several values for one column are alternatives."""
+    wanted: dict[str, list[str]] = {}
+    for column, value in pairs(texts, "--rows", "Sex=Female"):
+        wanted.setdefault(column, []).append(value)
+    return wanted
 
 
 def named_numbers(texts: list[str] | None, flag: str) -> dict[str, float]:

@@ -18,7 +18,7 @@ from .assembly.assembled import Assembled, assemble, with_outside_exposure
 from .check.plausibility import BELIEVABLE, JUDGED, USUAL, Fault, faults
 from .check.refusal import refusal
 from .chunks import Chunk, Table
-from .options import ReadOptions
+from .options import Settings
 from .roles.evidence import Evidence
 from .roles.keys import choose_keys, key_candidates
 from .roles.layout import Layout, Proposal
@@ -71,7 +71,7 @@ def choose(head: Head) -> Trial:
     raise _refusal(" ".join(fault.text for fault in remaining), head, first, list(_remedies(head, first)))
 
 
-def binding(found: list[Fault], options: ReadOptions, proposal: Proposal, last_resort: bool) -> list[Fault]:
+def binding(found: list[Fault], options: Settings, proposal: Proposal, last_resort: bool) -> list[Fault]:
     """The faults that the user's options and the table's own names do not overrule."""
     waived = {"shape"} if proposal.named else set()
     if (

@@ -1,13 +1,17 @@
 """What a user can say about an input, and the limits on inputs."""
 
 import math
+import os
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import IO, TYPE_CHECKING, Protocol, TypeAlias, TypedDict
 
 from ..errors import InputError, require_choice, unknown
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 MOST_COLUMNS = 20_000
 MOST_LINE_BYTES = 8 << 20
@@ -17,13 +21,58 @@ MOST_WORKBOOK_CELLS = 100_000_000
 MOST_PACKING_RATIO = 300  # tables pack up to about 50 to 1
 
 
+class ArrowStream(Protocol):
+    """An Arrow table, a polars frame or a DuckDB result."""
+
+    def __arrow_c_stream__(self) -> object: ...
+
+
+class PandasObject(Protocol):
+    @property
+    def iloc(self) -> object: ...
+
+
+# What can be read: a path or "-", an open file, a table in memory, or columns by name.
+Data: TypeAlias = (
+    str | os.PathLike[str] | IO[str] | IO[bytes] | ArrowStream | PandasObject | Mapping[str, "ArrayLike"]
+)
+RowValue: TypeAlias = str | int | float
+
+
+class ReadOptions(TypedDict, total=False):
+    """The keywords of `read`, which every verb that takes data accepts too. `read` explains them."""
+
+    id: str | Sequence[str] | None
+    age: str | None
+    rate: str | None
+    births: str | None
+    exposure: "Data | ArrayLike | None"
+    weight: str | None
+    per: float | str | None
+    age_width: float | None
+    sheet: str | int | Sequence[str | int] | None
+    prefer: str
+    decimal: str | None
+    encoding: str | None
+    se: str | None
+    header_rows: int | str | Sequence[int] | None
+    cells: str | None
+    open_ages: str | Sequence[float] | None
+    rows: Mapping[str, RowValue | Sequence[RowValue]] | None
+
+
+READ_OPTIONS = list(ReadOptions.__annotations__)
+
+
 @dataclass(frozen=True)
-class ReadOptions:
+class Settings:
+    """`ReadOptions`, checked and with their defaults."""
+
     id: str | Sequence[str] | None = None
     age: str | None = None
     rate: str | None = None
     births: str | None = None
-    exposure: Any = None  # a column, a second input, or woman-years at every age
+    exposure: "Data | ArrayLike | None" = None  # a column, a second input, or woman-years at every age
     weight: str | None = None
     per: float | str | None = None
     age_width: float | None = None
@@ -35,6 +84,7 @@ class ReadOptions:
     header_rows: int | str | Sequence[int] | None = None
     cells: str | None = None
     open_ages: str | Sequence[float] | None = None
+    rows: Mapping[str, RowValue | Sequence[RowValue]] | None = None
 
     def __post_init__(self) -> None:
         require_choice("--prefer value", self.prefer, ("single", "groups"))
@@ -118,10 +168,7 @@ class ReadOptions:
         ]
 
 
-READ_OPTIONS = [field.name for field in fields(ReadOptions)]
-
-
-def _pair(value: Any) -> tuple[float, float]:
+def _pair(value: object) -> tuple[float, float]:
     parts = list(value) if isinstance(value, list | tuple | range) else re.split("[:-]", str(value))
     return (as_number(parts[0]), as_number(parts[-1])) if parts else (math.nan, math.nan)
 
@@ -141,8 +188,8 @@ def checked_names(names: list[str]) -> list[str]:
     return names
 
 
-def as_number(value: Any) -> float:
+def as_number(value: object) -> float:
     try:
-        return float(value)
+        return float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         return math.nan

@@ -6,7 +6,7 @@ import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pyarrow as pa
@@ -20,11 +20,12 @@ from .check.refusal import refusal
 from .choosing import Head, Trial, binding, choose, sample_of
 from .chunks import Chunk, Sheet, Table
 from .formats.sources import open_source, source_name, source_paths
-from .options import READ_OPTIONS, ReadOptions, as_number
+from .options import READ_OPTIONS, Data, ReadOptions, Settings, as_number
 from .roles import units
 from .roles.placements import names_a_column
 from .roles.proposals import Request
 from .tables.rectangle import one_table
+from .tables.selection import only_rows, without_derivation
 
 HEAD_ROWS = 20_000
 
@@ -32,7 +33,7 @@ HEAD_ROWS = 20_000
 class Scan:
     """An input that has been checked whole and now waits, mostly on disk. Iterate over it for `Schedules`."""
 
-    def __init__(self, source: Any, options: ReadOptions, bare_values: bool = False) -> None:
+    def __init__(self, source: Any, options: Settings, bare_values: bool = False) -> None:
         self.reading = Reading(source_name(source), source_paths(source), sources=[source_name(source)])
         self._folder = tempfile.TemporaryDirectory(prefix="fastfert-")
         try:
@@ -59,10 +60,12 @@ class Scan:
         self.close()
 
 
-def _read(source: Any, options: ReadOptions, bare: bool, scratch: Path, reading: Reading) -> Assembled:
+def _read(source: Any, options: Settings, bare: bool, scratch: Path, reading: Reading) -> Assembled:
     sheets = open_source(source, options, scratch, reading.notices)
     table = one_table(sheets, options)
-    first, whole, chunks = _peek(table)
+    derivations: list[str] = []
+    wanted = only_rows(table.chunks, options.rows) if options.rows else table.chunks
+    first, whole, chunks = _peek(table._replace(chunks=without_derivation(wanted, derivations)))
     outside = _outside_exposure(options, first.table, reading)
     kind = None if outside is None else "file" if isinstance(outside, Schedules) else "number"
     head = Head(table, first, whole, Request(options, kind, bare), outside, scratch)
@@ -73,6 +76,7 @@ def _read(source: Any, options: ReadOptions, bare: bool, scratch: Path, reading:
     if not bare:
         reading.notices += _idle_options(options, sheets, table, trial)
     assert trial.assembled is not None
+    trial.assembled.derived = next(iter(derivations), None)
     return trial.assembled
 
 
@@ -99,7 +103,7 @@ def _read_all(head: Head, trial: Trial, chunks: Iterator[Chunk]) -> Trial:
     return Trial(proposal, found, assembled, schedules)
 
 
-def _outside_exposure(options: ReadOptions, head: pa.Table, reading: Reading) -> Schedules | float | None:
+def _outside_exposure(options: Settings, head: pa.Table, reading: Reading) -> Schedules | float | None:
     exposure = options.exposure
     if exposure is None or names_a_column(exposure, head):
         return None
@@ -111,7 +115,7 @@ def _outside_exposure(options: ReadOptions, head: pa.Table, reading: Reading) ->
         raise unknown("--exposure file or column", exposure, head.column_names)
     shared = ("id", "age", "age_width", "sheet", "prefer", "decimal", "encoding", "open_ages")
     with Scan(
-        exposure, ReadOptions(**{name: getattr(options, name) for name in shared}), bare_values=True
+        exposure, Settings(**{name: getattr(options, name) for name in shared}), bare_values=True
     ) as second:
         reading.paths += second.reading.paths
         reading.sources += second.reading.sources
@@ -136,7 +140,7 @@ def _describe(reading: Reading, head: Head, trial: Trial) -> None:
     )
 
 
-def _idle_options(options: ReadOptions, sheets: list[Sheet], table: Table, trial: Trial) -> list[str]:
+def _idle_options(options: Settings, sheets: list[Sheet], table: Table, trial: Trial) -> list[str]:
     idle = {
         "sheet": not sheets[0].name,
         "encoding": not table.delimiter,
@@ -150,11 +154,31 @@ def _idle_options(options: ReadOptions, sheets: list[Sheet], table: Table, trial
     return [f"--{name.replace('_', '-')} has no effect on this input." for name in stated]
 
 
-def scan(source: Any, *, announce: bool = True, **options: Any) -> Scan:
-    """Like `read`, for inputs too large for memory: use it in a `with` block and iterate over batches."""
+def scan(source: Data, *, announce: bool = True, **options: Unpack[ReadOptions]) -> Scan:
+    """Like `read`, for inputs too large for memory.
+
+    Parameters
+    ----------
+    source, **options
+        As for `read`.
+    announce
+        Whether to log how the input was understood.
+
+    Returns
+    -------
+    Scan
+        Use it in a `with` block, and iterate over it for batches of `Schedules`.
+
+    Examples
+    --------
+    >>> import fastfert
+    >>> with fastfert.scan(fastfert.example_path()) as batches:
+    ...     sum(len(batch) for batch in batches)
+    8
+    """
     for name in options.keys() - set(READ_OPTIONS):
         raise unknown("option", name, READ_OPTIONS)
-    opened = Scan(source, ReadOptions(**options))
+    opened = Scan(source, Settings(**options))
     if announce:
         notices.info(opened.reading.line())
         for notice in opened.reading.notices:
@@ -162,11 +186,50 @@ def scan(source: Any, *, announce: bool = True, **options: Any) -> Scan:
     return opened
 
 
-def read(source: Any, **options: Any) -> Schedules:
-    """Read schedules from a path, an open file, a DataFrame, or anything that offers an Arrow stream.
+def read(source: Data, *, announce: bool = True, **options: Unpack[ReadOptions]) -> Schedules:
+    """Read fertility schedules from a table in any layout. Ordinary tables need no option.
 
-    Options: id, age, rate, births, exposure, se, weight, per, age_width, open_ages, prefer, sheet,
-    header_rows, cells, decimal, encoding. The result's `reading` tells how the input was understood.
+    Parameters
+    ----------
+    source
+        A path, "-" for standard input, an open file, a DataFrame, a dict of columns, or anything that
+        offers an Arrow stream.
+    announce
+        Whether to log how the input was understood.
+    id
+        The columns that identify a schedule.
+    age, rate, births, se, weight
+        The column, or the prefix of the columns, that holds each.
+    exposure
+        Woman-years: a column, a second input, or one number for every age.
+    rows
+        Read only the rows that have these values, as in ``{"sex": "Female", "year": [2019, 2020]}``.
+    per
+        The units of the rates: 1, 1000 or "shares".
+    age_width
+        The width of groups that are given as bare ages.
+    open_ages
+        The youngest and oldest ages that open groups reach. By default (15, 49).
+    prefer
+        "single" or "groups", where a schedule has both.
+    sheet
+        Sheets, files in a zip or R objects, by name or number; or "all".
+    header_rows, cells
+        Where the table stands, as in "4:6" and "A5:H40".
+    decimal, encoding
+        The decimal mark and the code page.
+
+    Returns
+    -------
+    Schedules
+        Its `reading` tells how the input was understood.
+
+    Examples
+    --------
+    >>> import fastfert
+    >>> table = {"age": ["15-19", "20-24", "25-29", "30-34"], "asfr": [20, 110, 130, 70]}
+    >>> fastfert.read(table).rates
+    array([[0.02, 0.11, 0.13, 0.07]])
     """
-    with scan(source, **options) as opened:
+    with scan(source, announce=announce, **options) as opened:
         return Schedules.concatenate(list(opened))

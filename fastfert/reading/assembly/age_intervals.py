@@ -7,14 +7,14 @@ import numpy as np
 from ...errors import InputError
 from ...schedules.age_labels import Label
 from ...schedules.ages import AgeGrid, interval_label
-from ..options import ReadOptions
+from ..options import Settings
 
 WIDEST_GROUP = 25  # anything wider, such as 15-49, is a total
 
 Interval = tuple[float, float]  # start, width
 
 
-def resolve(labels: Sequence[Label], options: ReadOptions, notices: list[str]) -> dict[Label, Interval]:
+def resolve(labels: Sequence[Label], options: Settings, notices: list[str]) -> dict[Label, Interval]:
     """The interval of each label. Totals are left out."""
     ranges = [label for label in labels if label.kind == "range"]
     found = {label: (label.low, label.high - label.low) for label in labels if label.kind == "interval"}
@@ -126,7 +126,7 @@ def _open(label: Label, closed: list[Interval], first: float, last: float) -> In
 class Arranger:
     """Moves values from one column per label to one per interval, counting no age twice."""
 
-    def __init__(self, labels: list[Label], options: ReadOptions, notices: list[str]) -> None:
+    def __init__(self, labels: list[Label], options: Settings, notices: list[str]) -> None:
         found = resolve(labels, options, notices)
         if not found:
             raise InputError("The input has totals but no rates by age.")

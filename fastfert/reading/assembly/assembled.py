@@ -15,7 +15,7 @@ from ...schedules.collection import Schedules, rates_from_counts, unexposed_birt
 from ...schedules.provenance import Reading, listed
 from ..check import suspects
 from ..chunks import Chunk, Table
-from ..options import ReadOptions
+from ..options import Settings
 from ..roles import units
 from ..roles.layout import Layout
 from .age_intervals import Arranger
@@ -38,6 +38,7 @@ class Assembled:
     outside: ExposureFile | float | None = None
     given_order: tuple[int, ...] | None = None
     notices: list[str] = field(default_factory=list)
+    derived: str | None = None
 
     def batches(self, reading: Reading | None = None, most: int | None = None) -> Iterator[Schedules]:
         """`most` thins each batch to about so many schedules."""
@@ -72,14 +73,16 @@ class Assembled:
         if (weights := matrices.get("weight")) is not None:
             rates, weights = with_exposure(rates, weights), np.where(np.isfinite(weights), weights, 0).clip(0)
         keys = arrays.table({name: _typed(keys[name], self.types.get(name)) for name in keys.column_names})
-        return Schedules(rates, self.grid, keys, exposure, weights, reading, unexposed, self.given_order)
+        return Schedules(
+            rates, self.grid, keys, exposure, weights, reading, unexposed, self.given_order, self.derived
+        )
 
 
 def assemble(
     table: Table,
     chunks: Iterable[Chunk],
     layout: Layout,
-    options: ReadOptions,
+    options: Settings,
     scratch: Path,
     bare: bool = False,
 ) -> Assembled:

@@ -12,7 +12,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...schedules.provenance import listed
-from ..options import MOST_PACKING_RATIO, MOST_UNPACKED_BYTES, MOST_WORKBOOK_BYTES, ReadOptions
+from ..options import MOST_PACKING_RATIO, MOST_UNPACKED_BYTES, MOST_WORKBOOK_BYTES, Settings
 
 _NOT_DATA = re.compile(
     r"(^|/)(__MACOSX|\.|readme|licen[sc]e)|\.(pdf|md|html?|docx?)$|metadata", re.IGNORECASE
@@ -24,7 +24,7 @@ _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open} | 
 PACKED = (*_STREAMS, b"PK\x03\x04", b"PK\x05\x06")
 
 
-def unpack(path: Path, options: ReadOptions, scratch: Path) -> dict[str, Path] | None:
+def unpack(path: Path, options: Settings, scratch: Path) -> dict[str, Path] | None:
     """The tables inside, by name, written to `scratch`; None if the archive is a workbook."""
     packed = path.stat().st_size
     with open(path, "rb") as file:
@@ -49,7 +49,7 @@ def unpack(path: Path, options: ReadOptions, scratch: Path) -> dict[str, Path] |
         ) from None
 
 
-def _members(names: list[str], options: ReadOptions) -> list[str]:
+def _members(names: list[str], options: Settings) -> list[str]:
     tables = [name for name in names if not name.endswith("/") and not _NOT_DATA.search(name)]
     named = [name for name in names if {name, PurePosixPath(name).name} & set(options.sheets)]
     if len(tables) != 1 and not named and not (tables and options.several_sheets):

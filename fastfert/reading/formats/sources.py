@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from ...errors import InputError
 from ..chunks import Sheet, Table
-from ..options import ReadOptions
+from ..options import Settings
 from .archives import PACKED, unpack
 from .encodings import as_utf8
 from .frames import from_pandas, open_r, open_stata, typed_table
@@ -41,7 +41,7 @@ def source_paths(source: Any) -> list[Path]:
     return [Path(name).expanduser().absolute()] if isinstance(name, str | os.PathLike) else []
 
 
-def open_source(source: Any, options: ReadOptions, scratch: Path, notices: list[str]) -> list[Sheet]:
+def open_source(source: Any, options: Settings, scratch: Path, notices: list[str]) -> list[Sheet]:
     if isinstance(source, str) and source == "-":
         source = sys.stdin.buffer
     if isinstance(source, str | os.PathLike):
@@ -75,9 +75,7 @@ def _from_columns(columns: Mapping[str, Any]) -> Any:
     return pa.table(columns)
 
 
-def _open_path(
-    path: Path, options: ReadOptions, scratch: Path, notices: list[str], depth: int
-) -> list[Sheet]:
+def _open_path(path: Path, options: Settings, scratch: Path, notices: list[str], depth: int) -> list[Sheet]:
     magic = b"PAR1"
     if not path.is_dir():
         with open(path, "rb") as file:

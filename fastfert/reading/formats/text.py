@@ -15,7 +15,7 @@ import pyarrow.csv
 from ...errors import InputError
 from ..chunks import SHORT_ROW, Chunk, Grid, grid_of, text_chunk
 from ..numbers import is_missing, is_number
-from ..options import MOST_LINE_BYTES, ReadOptions
+from ..options import MOST_LINE_BYTES, Settings
 from ..vocabulary import NOTE
 
 HEAD_LINES = 300
@@ -24,7 +24,7 @@ DELIMITERS = {"\t": "tab-separated", ";": "semicolon-separated", "|": "bar-separ
 SPACES = " "
 
 
-def open_text(path: Path, options: ReadOptions) -> list[Grid]:
+def open_text(path: Path, options: Settings) -> list[Grid]:
     """The text as each delimiter would split it. `path` holds UTF-8."""
     csv.field_size_limit(max(csv.field_size_limit(), MOST_LINE_BYTES))
     wanted = itertools.repeat(None) if options.cells else range(HEAD_LINES)
@@ -38,7 +38,7 @@ def open_text(path: Path, options: ReadOptions) -> list[Grid]:
     return grids
 
 
-def _grid(path: Path, head: list[bytes], rows: list[list[str]], delimiter: str, options: ReadOptions) -> Grid:
+def _grid(path: Path, head: list[bytes], rows: list[list[str]], delimiter: str, options: Settings) -> Grid:
     name = DELIMITERS.get(delimiter, "space-aligned") + " text"
     if options.cells:
         rows = options.cut(rows)

@@ -5,11 +5,11 @@ from typing import Any
 
 from ...errors import InputError
 from ..chunks import Grid, Sheet, grid_of
-from ..options import ReadOptions
+from ..options import Settings
 from .sheet_faults import Faults, faulty_cells
 
 
-def open_workbook(path: Path, options: ReadOptions) -> list[Sheet]:
+def open_workbook(path: Path, options: Settings) -> list[Sheet]:
     from python_calamine import CalamineWorkbook
 
     try:
@@ -41,7 +41,7 @@ def _cells(sheet: Any, faults: Faults) -> list[list[str]]:
     return rows
 
 
-def _grid(name: str, rows: list[list[str]], options: ReadOptions) -> Grid:
+def _grid(name: str, rows: list[list[str]], options: Settings) -> Grid:
     rows = options.cut(rows)
     used = [i for i, column in enumerate(zip(*rows)) if any(column)]
     rows = [[row[i] for i in used] or [""] for row in rows]

@@ -10,14 +10,14 @@ from ...schedules.age_labels import is_age, is_total, parse_age
 from ...schedules.keys import combine, encode, group_count
 from ..chunks import distinct_texts
 from ..numbers import is_missing, is_number
-from ..options import ReadOptions
+from ..options import Settings
 from ..vocabulary import require_column, suggests, value_kind
 from .cohorts import implied_by_age
 from .layout import Layout
 from .placements import holds_numbers
 
 
-def choose_keys(sample: pa.Table, layout: Layout, options: ReadOptions, whole: bool) -> tuple[str, ...]:
+def choose_keys(sample: pa.Table, layout: Layout, options: Settings, whole: bool) -> tuple[str, ...]:
     """`whole` says that the sample is all there is."""
     stated = {require_column(name, sample.column_names) for name in options.ids}
     return tuple(
@@ -29,6 +29,7 @@ def key_candidates(sample: pa.Table, layout: Layout) -> list[str]:
     taken = layout._replace(keys=()).used
     if {"status", "filled"} <= set(sample.column_names):  # as graduate writes them
         taken |= {"status", "filled"}
+    taken |= {"warnings"}
     return [
         name
         for name in sample.column_names

@@ -15,7 +15,7 @@ from ...schedules.keys import encode
 from ...schedules.provenance import listed
 from ..chunks import distinct_texts
 from ..numbers import is_missing, is_number, is_numeric
-from ..options import ReadOptions
+from ..options import Settings
 from ..vocabulary import require_column, suggests, value_kind, words
 from .layout import Cell
 
@@ -45,7 +45,7 @@ def holds_numbers(column: pa.ChunkedArray) -> bool:
     return 2 * sum(map(is_number, given)) >= len(given) and any(texts)
 
 
-def placements(sample: pa.Table, options: ReadOptions) -> list[Placement]:
+def placements(sample: pa.Table, options: Settings) -> list[Placement]:
     """The likeliest first."""
     ids = [require_column(name, sample.column_names) for name in options.ids]
     names = [name for name in sample.column_names if name not in ids]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ...errors import InputError
 from ...schedules.age_labels import is_year, parse_age
 from ...schedules.provenance import listed
-from ..options import ReadOptions
+from ..options import Settings
 from ..vocabulary import find_column, plainest, require_column, suggests, words
 from .evidence import Evidence
 from .layout import Layout, Proposal, date_notice
@@ -21,7 +21,7 @@ Roles = dict[str, Measure]
 
 
 class Request(NamedTuple):
-    options: ReadOptions
+    options: Settings
     outside: str | None  # what stands for the exposure beside the table: "file", "number" or None
     bare: bool = False  # the table is itself a file of exposure
 
@@ -55,7 +55,12 @@ class _Proposer:
     def __init__(self, evidence: Evidence, request: Request) -> None:
         self.evidence, self.request = evidence, request
         options, measures = request.options, evidence.placement.measures
-        given = {"rate": options.rate, "births": options.births, "weight": options.weight, "se": options.se}
+        given: dict[str, object] = {
+            "rate": options.rate,
+            "births": options.births,
+            "weight": options.weight,
+            "se": options.se,
+        }
         given["exposure"] = None if request.outside else options.exposure
         self.stated = {
             kind: self._called(str(name), measures) for kind, name in given.items() if name is not None

@@ -11,7 +11,7 @@ from ...schedules import arrays
 from ...schedules.provenance import listed
 from ..chunks import Chunk, Grid, Sheet, Table
 from ..numbers import is_number
-from ..options import ReadOptions
+from ..options import Settings
 from .filling import with_keys_filled
 from .header import HEAD_ROWS, filled, find_header, is_note
 from .headings import with_headings
@@ -21,7 +21,7 @@ from .tidying import trimmed, unpacked, without_notes
 Step = Callable[[Chunk, Iterable[Chunk], list[str]], Iterator[Chunk]]
 
 
-def one_table(sheets: list[Sheet], options: ReadOptions) -> Table:
+def one_table(sheets: list[Sheet], options: Settings) -> Table:
     found = {sheet.name: table for sheet in sheets if (table := _table(sheet, options, False))}
     if options.several_sheets and found:
         return _stacked(found, [sheet.name for sheet in sheets if sheet.name not in found])
@@ -36,7 +36,7 @@ def one_table(sheets: list[Sheet], options: ReadOptions) -> Table:
     raise InputError("No table found. It needs a header row, then rows of at least two columns.")
 
 
-def _table(sheet: Sheet, options: ReadOptions, without_ages: bool) -> Table | None:
+def _table(sheet: Sheet, options: Settings, without_ages: bool) -> Table | None:
     """`without_ages` accepts any rows of several cells, so that an error can show them."""
     if isinstance(sheet.content, Table):
         table = sheet.content
@@ -52,7 +52,7 @@ def _table(sheet: Sheet, options: ReadOptions, without_ages: bool) -> Table | No
     return None
 
 
-def _any_header(grid: Grid, options: ReadOptions) -> range | None:
+def _any_header(grid: Grid, options: Settings) -> range | None:
     rows = [i for i, row in enumerate(grid.head[:HEAD_ROWS]) if filled(row)]
     wide = [i for i in rows if filled(grid.head[i]) > 1]
     if 2 * len(wide) <= len(rows):
