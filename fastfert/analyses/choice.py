@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..backends import BACKENDS
+from ..backends import BACKENDS, has_jax, require_jax
 from ..engine.plan import Plan
 from ..errors import InputError, notices, require_choice
 from ..models.definition import LinearModel
@@ -21,6 +21,8 @@ def check_backend(wanted: str, device: str | None) -> None:
         raise InputError(
             f"The numpy back end runs on the CPU, not on {device!r}. Drop --backend or --device."
         )
+    if wanted == "jax" or (device is not None and device.lower() != "cpu"):
+        require_jax()
 
 
 def choose_backend(wanted: str, device: str | None, plan: Plan, work: float) -> str:
@@ -34,7 +36,7 @@ def choose_backend(wanted: str, device: str | None, plan: Plan, work: float) -> 
         return "numpy"
     if wanted != "auto":
         return wanted
-    return "jax" if device is not None or work > BREAK_EVEN else "numpy"
+    return "jax" if (device is not None or work > BREAK_EVEN) and has_jax() else "numpy"
 
 
 def estimate_work(plan: Plan, schedules: Schedules, total: int, replicates: int) -> float:

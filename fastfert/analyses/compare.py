@@ -12,7 +12,7 @@ from ..errors import InputError, notices, require_choice
 from ..models.catalogue import find_model, is_catalogued
 from ..models.definition import LinearModel, Model
 from ..schedules import arrays
-from .fit import run_fit
+from .fit import run_fits
 from .fit_result import Fit
 from .inputs import FitOptions, split_options
 from .jobs import Job
@@ -194,7 +194,7 @@ def compare(
             job.backend = "jax" if job.plan.compiles else job.backend
     if by == "deviance" and jobs[0].plan.loss != "poisson":
         raise InputError("Only Poisson fits have a deviance. Add --loss poisson.")
-    fits = {job.plan.model.name: run_fit(job) for job in jobs}
+    fits = {job.plan.model.name: fit for job, fit in zip(jobs, run_fits(jobs))}
     return Comparison(fits, by, [int(job.plan.free.sum()) for job in jobs])
 
 

@@ -1,5 +1,6 @@
 """`fit`: one model on every schedule."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..models.definition import Model
 from ..schedules import arrays
 from .fit_result import Fit
 from .inputs import split_options
-from .jobs import Job
+from .jobs import Job, run_jobs
 from .results import announce_warnings, with_keys
 
 WORK_PER_BLOCK = 5e8  # about a second, so that progress shows and Ctrl-C is heard
@@ -37,13 +38,25 @@ def fit(data: Any, model: str | Model = DEFAULT_MODEL, *, covariance: bool = Fal
     """
     find_model(model)
     schedules, settings = split_options(data, options)
-    return run_fit(Job(schedules, model, settings), covariance)
+    return run_fits([Job(schedules, model, settings)], covariance)[0]
 
 
-def run_fit(job: Job, covariance: bool = False) -> Fit:
+def run_fits(jobs: Sequence[Job], covariance: bool = False) -> list[Fit]:
+    # With the longest first, the workers end at about the same time.
+    queue = sorted(jobs, key=lambda job: -job.work_each)
+    blocks: dict[Job, list[tuple[pa.Table, np.ndarray]]] = {job: [] for job in jobs}
+    for job, block in run_jobs(queue, block_table, [_block_size(job) for job in queue]):
+        blocks[job].append(block)
+    return [_joined(job, blocks[job], covariance) for job in jobs]
+
+
+def _block_size(job: Job) -> int:
+    return min(int(WORK_PER_BLOCK / job.work_each), SCHEDULES_PER_BLOCK // (1 + len(job.plan.grid) // 64))
+
+
+def _joined(job: Job, blocks: Sequence[tuple[pa.Table, np.ndarray]], covariance: bool) -> Fit:
     model, keys = job.plan.model, job.schedules.keys
-    size = min(int(WORK_PER_BLOCK / job.work_each), SCHEDULES_PER_BLOCK // (1 + len(job.plan.grid) // 64))
-    tables, covariances = zip(*job.run(block_table, size))
+    tables, covariances = zip(*blocks)
     table = pa.concat_tables(tables)
 
     def result(table: pa.Table) -> Fit:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import backends_for
+from ..backends import backends_for, has_jax
 from ..errors import InputError, unknown
 from ..reading.options import READ_OPTIONS
 from ..reading.scanning import read, scan
@@ -52,7 +52,7 @@ def split_options(data: Any, given: Mapping[str, Any]) -> tuple[Schedules, FitOp
     reading = {name: value for name, value in given.items() if name in READ_OPTIONS}
     options = FitOptions(**{name: value for name, value in given.items() if name in fitting})
     check_backend(options.backend, options.device)
-    if options.device is not None and options.client is None and options.backend != "numpy":
+    if options.device is not None and options.client is None and options.backend != "numpy" and has_jax():
         backends_for("jax", options.device)  # an absent device fails before any reading
     return read_data(data, reading), options
 

@@ -1,20 +1,22 @@
 """From data and options to a plan and a back end, and from those to blocks of work."""
 
+import contextlib
 import copy
 import dataclasses
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from ..backends import backends_for
-from ..backends.workers import ordered_map, worker_count
+from ..backends.workers import map_in_processes, ordered_map, worker_count
 from ..engine.block import Block
 from ..engine.plan import Plan, make_plan
 from ..errors import InputError, notices, require_choice
+from ..models.catalogue import is_catalogued
 from ..models.definition import LinearModel, Model
 from ..schedules.collection import Schedules
 from ..schedules.labelled import per_schedule
@@ -22,7 +24,8 @@ from .choice import choose_backend, estimate_work
 from .inputs import FitOptions, input_paths
 
 Output = TypeVar("Output")
-SMALLEST_SHARE = 1000  # schedules below which a second worker does not pay
+SMALLEST_SHARE = 100  # schedules below which a second worker does not pay
+WORK_PER_PROCESS = 1.8e7  # with less, NumPy is done about as soon as another process has started
 
 
 class Job:
@@ -102,43 +105,81 @@ class Job:
             "backend": self.backend,
         }
 
-    def run(self, function: Callable[[Any], Output], size: int, extra: Any = None) -> Iterator[Output]:
+    def run(
+        self, function: Callable[[Any], Output], size: int, extra: Callable[[slice], object] | None = None
+    ) -> Iterator[Output]:
         """`function` on each block of schedules, or on (block, extra(rows)), in order.
 
         `size` schedules are a moment's work for a CPU core. Another device takes as many more as it is wider.
         """
-        options, schedules, count = self.options, self.schedules, len(self.schedules)
-        workers, sharers, breadth = self._workforce()
-        size = max(size, 1) * breadth
-        blocks = sharers * math.ceil(count / (sharers * size))
-        least = min(size // 4, SMALLEST_SHARE)  # a small `size` means that each schedule is much work
-        size = options.chunk_size or max(math.ceil(count / max(blocks, 1)), least, 1)
-        slices = [slice(first, min(first + size, count)) for first in range(0, max(count, 1), size)]
+        return (output for _, output in run_jobs([self], function, [size], extra))
 
-        def item(number: int, rows: slice) -> Any:
-            optional = (schedules.exposure, schedules.weights, self.starts, schedules.unexposed_births)
-            exposure, weights, starts, unexposed = (None if a is None else a[rows] for a in optional)
-            where = (self.backend, options.device, number)
-            block = Block(self.plan, schedules.rates[rows], exposure, weights, starts, unexposed, *where)
-            return block if extra is None else (block, extra(rows))
+    def block(self, rows: slice, number: int) -> Block:
+        schedules = self.schedules
+        optional = (schedules.exposure, schedules.weights, self.starts, schedules.unexposed_births)
+        exposure, weights, starts, unexposed = (None if table is None else table[rows] for table in optional)
+        where = (self.backend, self.options.device, number)
+        return Block(self.plan, schedules.rates[rows], exposure, weights, starts, unexposed, *where)
 
-        items = (item(number, rows) for number, rows in enumerate(slices))
-        for output, rows in zip(ordered_map(function, items, workers, options.client), slices):
+
+def run_jobs(
+    jobs: Sequence[Job],
+    function: Callable[[Any], Output],
+    sizes: Sequence[int],
+    extra: Callable[[slice], object] | None = None,
+) -> Iterator[tuple[Job, Output]]:
+    """`Job.run` for jobs that share their workers. Each output comes with its job."""
+    options, crew = jobs[0].options, _crew_for(jobs)
+    sharers = math.ceil(crew.sharers / len(jobs))
+    parts = [
+        (job, rows)
+        for job, size in zip(jobs, sizes)
+        for rows in _slices(len(job.schedules), max(size, 1) * crew.breadth, sharers, options.chunk_size)
+    ]
+    blocks = ((job.block(rows, number), rows) for number, (job, rows) in enumerate(parts))
+    items = (block if extra is None else (block, extra(rows)) for block, rows in blocks)
+    workers = min(crew.workers, len(parts))
+    if crew.in_processes:
+        outputs = map_in_processes(function, items, workers)
+    else:
+        outputs = ordered_map(function, items, workers, options.client)
+    with contextlib.closing(outputs):
+        for output, (job, rows) in zip(outputs, parts):
             if options.progress:
                 options.progress(rows.stop - rows.start)
-            yield output
+            yield job, output
 
-    def _workforce(self) -> tuple[int, int, int]:
-        """The workers, how many of them must have a block for all to be busy, and their devices' breadth."""
-        options = self.options
-        workers = worker_count(options.threads, options.client)
-        if options.client is not None:
-            return workers, workers, 1
-        if self.backend == "numpy":
-            workers = options.threads or 1  # more would only queue for the interpreter
-        backends = backends_for(self.backend, options.device)
+
+class _Crew(NamedTuple):
+    workers: int
+    sharers: int  # how many of them must have a block for all to be busy
+    breadth: int = 1  # of their devices
+    in_processes: bool = False
+
+
+def _crew_for(jobs: Sequence[Job]) -> _Crew:
+    options = jobs[0].options
+    workers = worker_count(options.threads, options.client)
+    if options.client is not None:
+        return _Crew(workers, workers)
+    if any(job.backend == "jax" for job in jobs):
+        backends = backends_for("jax", options.device)
         breadth, workers = backends[0].breadth, max(workers, len(backends))
-        return workers, len(backends) if breadth > 1 else workers, breadth
+        return _Crew(workers, len(backends) if breadth > 1 else workers, breadth)
+    if not all(is_catalogued(job.plan.given_model) for job in jobs):
+        threads = options.threads or 1  # a user's curve may not survive the way to another process
+        return _Crew(threads, threads)
+    work = sum(job.work_each * len(job.schedules) for job in jobs)
+    workers = min(workers, 1 + int(work / WORK_PER_PROCESS))
+    return _Crew(workers, workers, in_processes=True)
+
+
+def _slices(count: int, size: int, sharers: int, chosen_size: int | None) -> list[slice]:
+    """Even blocks of at most `size` rows, in a number that the sharers can divide among them."""
+    blocks = sharers * math.ceil(count / (sharers * size))
+    least = min(size // 4, SMALLEST_SHARE)  # a small `size` means that each schedule is much work
+    size = chosen_size or max(math.ceil(count / max(blocks, 1)), least, 1)
+    return [slice(first, min(first + size, count)) for first in range(0, max(count, 1), size)]
 
 
 def plan_options(described: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,8 +3,11 @@
 Code is written once, in `ops`, `dual` and `Tiles`. A `Backend` runs it on NumPy or compiles it with JAX.
 """
 
+import importlib.util
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+
+from ..errors import InputError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -45,12 +48,29 @@ class Backend(Protocol):
         """`job(backend)`, which is tried again with a smaller capacity if the device's memory runs out."""
 
 
+def has_jax() -> bool:
+    """Found without importing it, which takes a second."""
+    try:
+        return all(importlib.util.find_spec(name) for name in ("jax", "jaxlib"))
+    except (ImportError, ValueError):
+        return False
+
+
+def require_jax() -> None:
+    if not has_jax():
+        raise InputError(
+            "JAX is not installed; it has no build for some systems, such as Intel Macs and Windows on Arm. "
+            "Drop --backend jax and --device to run on NumPy, or install jax."
+        )
+
+
 def backends_for(name: str, device: str | None = None) -> list[Backend]:
     """The back end `name`, once for each device that is to share the work."""
     if name == "numpy":
         from .numpy.runner import HOST
 
         return [HOST]
+    require_jax()
     from .jax.runner import backends_on
 
     return list(backends_on(device))

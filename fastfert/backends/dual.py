@@ -181,14 +181,15 @@ def stage(function: Callable[..., Sequence[Array]]) -> Callable[..., list[Array]
 
     @functools.wraps(function)
     def staged(*arguments: Any) -> list[Array]:
-        results = function(*arguments)
-        slopes = [x.slopes if isinstance(x, Dual) else {} for x in results]
-        kept = ops.stage(lambda: [[plain(x), *own.values()] for x, own in zip(results, slopes)])()
-        return [
-            Dual(value, dict(zip(own, rest))) if own else value for (value, *rest), own in zip(kept, slopes)
-        ]
+        return keep(function(*arguments))
 
     return staged
+
+
+def keep(results: Sequence[Array]) -> list[Array]:
+    slopes = [x.slopes if isinstance(x, Dual) else {} for x in results]
+    kept = ops.keep([[plain(x), *own.values()] for x, own in zip(results, slopes)])
+    return [Dual(value, dict(zip(own, rest))) if own else value for (value, *rest), own in zip(kept, slopes)]
 
 
 def derivative(function: Callable[[Array], Array], x: Array) -> Array:

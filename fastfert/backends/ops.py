@@ -10,7 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from .numpy import primitives as _numpy
-from .trees import leaves
+from .trees import leaves, unflatten
 
 Array = Any  # of NumPy or of JAX, which share no type
 Tree = TypeVar("Tree")
@@ -30,7 +30,11 @@ def _library(values: Iterable[Any]) -> ModuleType:
 
 
 def _routed(name: str) -> Callable[..., Array]:
+    on_host = getattr(_numpy, name)
+
     def operation(*arguments: Array) -> Array:
+        if "jax" not in sys.modules:
+            return on_host(*arguments)
         return getattr(_library(arguments), name)(*arguments)
 
     operation.__name__ = name
@@ -76,6 +80,25 @@ def group_products(tiles: Sequence[Array], tables: Sequence[Array], groups: Arra
     return _library([groups]).group_products(tiles, tables, groups)
 
 
+def each(function: Callable[..., tuple[Array, ...]], *vectors: Sequence[Array]) -> list[Sequence[Array]]:
+    """An elementwise `function` on the matching entries of vectors. Each of its results makes a vector.
+
+    The first entry of all must have lanes. NumPy takes all entries in one call.
+    """
+    return _library(vectors[0][:1]).each(function, vectors)
+
+
+def choose(flags: Array, yes: Tree, no: Tree) -> Tree:
+    """`where` on two trees of one shape, whose leaves are floats."""
+    (chosen,) = each(lambda *pair: (where(flags, *pair),), list(leaves(yes)), list(leaves(no)))
+    return unflatten(yes, chosen)
+
+
+def redo_if(flags: Sequence[Array], function: Callable[[], Tree], known: Tree) -> Tree:
+    """`function()`, which gives the `known` result in a lane with no flag set. NumPy may then skip it."""
+    return _library(flags[:1]).redo_if(flags, function, known)
+
+
 def stage(function: Callable[Arguments, Tree]) -> Callable[Arguments, Tree]:
     """Mark a step whose results are used more than once, so that no back end works them out twice.
 
@@ -84,10 +107,14 @@ def stage(function: Callable[Arguments, Tree]) -> Callable[Arguments, Tree]:
 
     @functools.wraps(function)
     def staged(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Tree:
-        results = function(*arguments, **keywords)
-        return _library(leaves(results)).keep(results)
+        return keep(function(*arguments, **keywords))
 
     return staged
+
+
+def keep(results: Tree) -> Tree:
+    """`stage` for results at hand."""
+    return _library(leaves(results)).keep(results)
 
 
 def fold_rows(
@@ -105,7 +132,7 @@ def stack(rows: Sequence[Array]) -> Array:
 
 def weigh_rows(weights: Array, arrays: Sequence[Array]) -> list[Array]:
     """Each array's sum over its first axis, weighted."""
-    return fold_rows(lambda weight, *row: [weight * value for value in row], [weights, *stage(list)(arrays)])
+    return fold_rows(lambda weight, *row: [weight * value for value in row], [weights, *keep(list(arrays))])
 
 
 def fold_sets(

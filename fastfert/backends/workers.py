@@ -1,14 +1,16 @@
-"""Spread blocks of work over threads or a Dask cluster, keeping their order."""
+"""Spread blocks of work over threads, processes or a Dask cluster, keeping their order."""
 
 import contextlib
 import os
+import queue
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from ..errors import InputError
+from .processes import Helper, HelperFailed
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -36,7 +38,7 @@ def worker_count(threads: int | None = None, client: Any = None) -> int:
 
 def ordered_map(
     function: Callable[[Item], Result], items: Iterable[Item], workers: int, client: Any = None
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Results in the order of `items`, with few enough under way that memory stays bounded."""
     if client is not None:
         yield from _on_cluster(function, items, workers, client)
@@ -47,6 +49,41 @@ def ordered_map(
             yield from _in_order(lambda item: pool.submit(function, item), items, workers)
         finally:
             abandoned.set()
+
+
+def map_in_processes(
+    function: Callable[[Item], Result], items: Iterable[Item], workers: int
+) -> Generator[Result, None, None]:
+    """`ordered_map` on this process and `workers - 1` others, each of which joins in once it has started."""
+    idle = queue.LifoQueue[Helper | None]()  # None stands for this process
+    idle.put(None)
+
+    def enlist(helper: Helper) -> None:
+        with contextlib.suppress(HelperFailed):
+            helper.wait_until_ready(function)
+            idle.put(helper)
+
+    def run(item: Item) -> Result:
+        while (helper := idle.get()) is not None:
+            with contextlib.suppress(HelperFailed):
+                result = helper.call(function, item)
+                idle.put(helper)
+                return result
+        try:
+            stop_if_abandoned()
+            return function(item)
+        finally:
+            idle.put(None)
+
+    # The helpers are stopped first, since the threads wait for their answers.
+    with contextlib.closing(ordered_map(run, items, workers)) as results, contextlib.ExitStack() as helpers:
+        with contextlib.suppress(HelperFailed):
+            for _ in range(workers - 1):
+                helper = Helper()
+                helpers.callback(helper.stop)
+                threading.Thread(target=enlist, args=[helper], daemon=True).start()
+        for result in results:  # noqa: UP028  (yield from would close the threads first)
+            yield result
 
 
 def _on_cluster(

@@ -51,7 +51,7 @@ def prepare(model: Model, wanted_backend: str) -> Prepared:
 
 def _adapt(model: Model, function: Callable[..., Any], wanted_backend: str) -> tuple[Any, str | None]:
     """The function for dual numbers, and its fingerprint if JAX can trace it."""
-    if "jax" in sys.modules or wanted_backend == "jax":
+    if sys.modules.get("jax") or wanted_backend == "jax":
         from ..backends.jax.functions import traced
 
         if (found := traced(function, 1 + len(model.parameters))) is not None:

@@ -3,6 +3,11 @@
 Importing this module changes no JAX setting.
 """
 
+from ..backends import has_jax
+
+if not has_jax():
+    raise ImportError("fastfert.jax needs JAX, which is not installed. fastfert.fit works without it.")
+
 from ..schedules.statuses import STATUSES
 from .curves import density
 from .fits import Found, fitter

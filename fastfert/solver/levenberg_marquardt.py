@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 from ..backends import ops
 from ..backends.ops import Array
-from ..backends.trees import map_leaves
 from . import cholesky
 
 RUNNING, CONVERGED, FAILED = 0.0, 1.0, 2.0
@@ -105,7 +103,7 @@ def _judge(state: State, found: Quadratic, live: Array) -> Position:
     damping = ops.where(judged, ops.where(accepted, relaxed, old.damping * old.growth), old.damping)
     growth = ops.where(judged, ops.where(accepted, FIRST_GROWTH, 2 * old.growth), old.growth)
     reach = ops.where(judged, _next_reach(old, gain, share), old.reach)
-    point, local = map_leaves(partial(ops.where, accepted), (state.trial, found), (old.point, old.local))
+    point, local = ops.choose(accepted, (state.trial, found), (old.point, old.local))
     status = ops.where(live, _UNDECIDED, old.status)
     return Position(point, local, damping, growth, reach, old.iterations + judged, status)
 
@@ -137,35 +135,56 @@ def _continue_from(best: Position, box: Box, noise: Array) -> State:
 
 def _propose(best: Position, box: Box) -> tuple[list[Array], Array, Array]:
     """The next trial point, the reduction it promises, and the reduction available if no bound is met."""
-    point, (cost, gradient, curvature), damping, reach = best.point, best.local, best.damping, best.reach
-    unknowns = range(len(point))
-    lower, upper, stiffness = list(box.lower), list(box.upper), 1 / box.stride**2
-    added = [damping * (curvature[i][i] + cost * stiffness[i]) for i in unknowns]
-    held = [
-        ((point[i] <= lower[i]) & (gradient[i] >= 0)) | ((point[i] >= upper[i]) & (gradient[i] <= 0))
-        for i in unknowns
-    ]
-    bend = [1 / (point[i] - box.pivot[i] + 1e-30) for i in unknowns]
+    point, (cost, gradient, curvature), reach = best.point, best.local, best.reach
 
-    def stretch(i: int, change: Array) -> Array:
-        t = ops.clip(change * bend[i], -1.5, 1.5)
-        return 1 + t * (0.5 + t * (1 / 6))  # (exp(t) - 1) / t
+    def prepare(value: Array, slope: Array, own_curvature: Array, *limits: Array) -> tuple[Array, ...]:
+        lower, upper, stiffness, pivot = limits
+        added = best.damping * (own_curvature + cost * stiffness)
+        held = ((value <= lower) & (slope >= 0)) | ((value >= upper) & (slope <= 0))
+        return added, held, -reach * slope, 1 / (value - pivot + 1e-30)
 
-    downhill = [-reach * g for g in gradient]
+    diagonal, bounds = [row[-1] for row in curvature], (box.lower, box.upper)
+    added, held, downhill, bend = ops.each(
+        prepare, point, gradient, diagonal, *bounds, 1 / box.stride**2, box.pivot
+    )
     free = cholesky.solve(cholesky.factorise(curvature, added, held), downhill)
     available = cholesky.dot(downhill, free) / (reach * reach)
 
     # Clipping alone would throw the point out of a narrow valley: pin what meets a bound, then solve again.
-    stretches = [stretch(i, free[i]) for i in unknowns]
-    aimed = [point[i] + free[i] * stretches[i] for i in unknowns]
-    clipped = [ops.clip(aimed[i], lower[i], upper[i]) for i in unknowns]
-    pinned = [held[i] | (aimed[i] != clipped[i]) for i in unknowns]
-    forced = [ops.where(pinned[i], (clipped[i] - point[i]) / stretches[i], 0.0) for i in unknowns]
-    right = [downhill[i] - cholesky.dot(cholesky.full_row(curvature, i), forced) for i in unknowns]
-    rest = cholesky.solve(cholesky.factorise(curvature, added, pinned), right)
-    moved = [ops.clip(point[i] + rest[i] * stretch(i, rest[i]), lower[i], upper[i]) for i in unknowns]
-    trial = [ops.where(pinned[i], clipped[i], moved[i]) for i in unknowns]
+    clipped, meets, pinned, forced = ops.each(_meet_bounds, point, free, bend, held, *bounds)
 
-    change = [a + b for a, b in zip(forced, rest)]
+    def solve_again() -> tuple[list[Array], list[Array]]:
+        right = [
+            downhill[i] - cholesky.dot(cholesky.full_row(curvature, i), forced) for i in range(len(point))
+        ]
+        rest = cholesky.solve(cholesky.factorise(curvature, added, pinned), right)
+        trial, change = ops.each(_move_rest, point, rest, bend, pinned, clipped, forced, *bounds)
+        return list(trial), list(change)
+
+    trial, change = ops.redo_if(meets, solve_again, (list(clipped), free))
     promised = (2 * cholesky.dot(downhill, change) - cholesky.quadratic_form(curvature, change)) / reach
     return trial, ops.maximum(promised, ops.by_precision(promised, 1e-300, 1e-37)), available
+
+
+def _stretch(change: Array, bend: Array) -> Array:
+    t = ops.clip(change * bend, -1.5, 1.5)
+    return 1 + t * (0.5 + t * (1 / 6))  # (exp(t) - 1) / t
+
+
+def _meet_bounds(
+    value: Array, change: Array, bend: Array, held: Array, lower: Array, upper: Array
+) -> tuple[Array, ...]:
+    """Where an unknown's change leads, whether it meets a bound, whether it is pinned, and by what step."""
+    stretch = _stretch(change, bend)
+    aimed = value + change * stretch
+    clipped = ops.clip(aimed, lower, upper)
+    meets = aimed != clipped
+    pinned = held | meets
+    return clipped, meets, pinned, ops.where(pinned, (clipped - value) / stretch, 0.0)
+
+
+def _move_rest(
+    value: Array, change: Array, bend: Array, pinned: Array, clipped: Array, forced: Array, *bounds: Array
+) -> tuple[Array, Array]:
+    moved = ops.clip(value + change * _stretch(change, bend), *bounds)
+    return ops.where(pinned, clipped, moved), forced + change

@@ -41,6 +41,14 @@ WINDOW = 64
 _INTEGER_SHIFT = 2.0**52  # adding it moves a small whole number into the low bits of a float
 
 
+def each(function: Callable[..., tuple[Array, ...]], vectors: Sequence[Sequence[Array]]) -> list[list[Array]]:
+    return [list(results) for results in zip(*map(function, *vectors))]
+
+
+def redo_if(flags: Sequence[Array], function: Callable[[], Tree], known: Tree) -> Tree:
+    return function()
+
+
 @jax.custom_jvp
 @jax.jit
 def exp(x: Array) -> Array:

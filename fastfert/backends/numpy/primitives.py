@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
+from numpy import count_nonzero as count
+from numpy import divmod as divide
 from numpy import (
-    broadcast_to,
     exp,
     floor,
     isfinite,
@@ -19,11 +20,9 @@ from numpy import (
     where,
     zeros_like,
 )
-from numpy import count_nonzero as count
-from numpy import divmod as divide
 
 __all__ = [
-    "broadcast_to", "count", "divide", "exp", "floor", "isfinite", "isnan", "log", "maximum", "minimum",
+    "count", "divide", "exp", "floor", "isfinite", "isnan", "log", "maximum", "minimum",
     "sqrt", "stack", "where", "zeros_like",
 ]  # fmt: skip
 
@@ -36,6 +35,30 @@ Combine = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 def clip(x: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return minimum(maximum(x, low), high)  # np.clip takes longer over its checks than over a small array
+
+
+def broadcast_to(x: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return x if getattr(x, "shape", None) == shape else np.broadcast_to(x, shape)  # as slow over its checks
+
+
+def each(
+    function: Callable[..., tuple[np.ndarray, ...]], vectors: Sequence[Sequence[np.ndarray]]
+) -> tuple[np.ndarray, ...]:
+    shape = (len(vectors[0]), len(vectors[0][0]))
+    return function(*(_matrix(vector, shape) for vector in vectors))
+
+
+def _matrix(vector: Sequence[np.ndarray], shape: tuple[int, int]) -> np.ndarray:
+    if isinstance(vector, np.ndarray):
+        return vector.reshape(shape[0], -1)
+    matrix = np.empty(shape)
+    for i, entry in enumerate(vector):
+        matrix[i] = entry
+    return matrix
+
+
+def redo_if(flags: Sequence[np.ndarray], function: Callable[[], Tree], known: Tree) -> Tree:
+    return function() if count(flags) else known
 
 
 def lookup(table: np.ndarray, position: np.ndarray) -> np.ndarray:

@@ -76,7 +76,7 @@ def _sums(
         rates = integrand = model.function(ages, *parameters)
     mass = dual.parts(dual.where(used, integrand * years, 0.0), size)
     offset = dual.parts(ages - CENTRE, size * isinstance(ages, dual.Dual))
-    *arrays, rates = ops.stage(list)([*mass, *offset, ops.where(used, dual.plain(rates), -math.inf)])
+    *arrays, rates = ops.keep([*mass, *offset, ops.where(used, dual.plain(rates), -math.inf)])
 
     def terms(weight: Array, young: Array, high: Array, highest: Array, *row: Array) -> list[Array]:
         own, years_off = dual.from_parts(row[: len(mass)]), dual.from_parts(row[len(mass) :])

@@ -93,7 +93,7 @@ def _by_differences(model: Model, rule: Differences, point: Sequence[Array], slo
         assert model.integral is not None
         terms = list(model.integral(ages, *parameters))
     shape = (len(ages), len(point[0]))
-    whole = dual.stage(lambda: [dual.linear(lambda a: ops.broadcast_to(a, shape), term) for term in terms])()
+    whole = dual.keep([dual.linear(lambda a: ops.broadcast_to(a, shape), term) for term in terms])
     rises = [term[-count:] - term[:count] for term in whole]
     value, *jacobian = _columns(
         model, sum(rises[1:], rises[0]) * rule.per_year[:, None], count, point, slopes

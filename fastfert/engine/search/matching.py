@@ -39,7 +39,7 @@ def closest(loss: str, templates: Templates, data: Observations, groups: Array, 
         leads = ops.take(templates.leads, groups)
         following = groups + ops.where(leads == TO_NEIGHBOURS, 1 + draws, leads == TO_NEXT)
         closer = ~(misfits >= least)
-        return ops.stage(tuple)(
+        return ops.keep(
             [
                 following,
                 ops.where(closer, groups * GROUP_SIZE + draws, winners),

@@ -108,9 +108,7 @@ def _sift(
         distance = sum(abs(a - b) / stride for a, b, stride in zip(own.point, other.point, box.stride))
         hopeless |= own.cost > other.cost * ops.where(distance < rung.near, 1, rung.lead)
     status = ops.where(hopeless & (rung.lead < math.inf), lm.FAILED, own.status)
-    status, due = ops.stage(tuple)(
-        [status, own._replace(status=status).is_due(rung.iterations, rung.fineness)]
-    )
+    status, due = ops.keep([status, own._replace(status=status).is_due(rung.iterations, rung.fineness)])
     return due, ops.put(descents, places, [status], column=own.column_of("status"))
 
 
