@@ -1,6 +1,7 @@
 """Age intervals, and the points at which a curve is read for each."""
 
 import functools
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,8 @@ from ..errors import InputError
 
 AGE_RULES = ("mean", "midpoint", "completed")
 OLDEST_AGE = 120
-MOST_AGES = 1000
+MOST_AGES = 1000  # of a schedule
+MOST_CURVE_AGES = 100_000  # at which a curve is read
 
 
 @functools.cache
@@ -29,6 +31,8 @@ class AgeGrid:
 
     @classmethod
     def of(cls, ages: Any, widths: Any) -> "AgeGrid":
+        if _too_many(ages) or _too_many(widths):
+            raise InputError(f"Give at most {MOST_CURVE_AGES:,} ages, such as range(15, 50).")
         try:
             starts = np.atleast_1d(np.array(ages, dtype=float))
             spans = np.broadcast_to(np.array(widths, dtype=float), starts.shape)
@@ -69,6 +73,13 @@ class AgeGrid:
     def centres(self, rule: str) -> np.ndarray:
         widths = np.array(self.widths)
         return np.array(self.starts) + (np.maximum(widths - 1, 0) if rule == "completed" else widths) / 2
+
+
+def _too_many(values: object) -> bool:
+    """Judged before they are copied, since a range takes no room however long it is."""
+    if isinstance(values, range):
+        return bool(values[MOST_CURVE_AGES:])
+    return isinstance(values, Sized) and getattr(values, "ndim", 1) > 0 and len(values) > MOST_CURVE_AGES
 
 
 def interval_label(start: float, width: float) -> str:

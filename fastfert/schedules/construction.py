@@ -9,7 +9,7 @@ import pyarrow as pa
 from ..errors import InputError
 from . import arrays
 from .ages import MOST_AGES, AgeGrid
-from .labelled import age_labels_of, as_matrix, index_as_keys, per_cell
+from .labelled import age_labels_of, as_matrix, as_pandas, index_as_keys, per_cell
 
 
 def make_grid(ages: Any, widths: Any) -> AgeGrid:
@@ -29,6 +29,7 @@ def make_grid(ages: Any, widths: Any) -> AgeGrid:
 
 def values_on(grid: AgeGrid, given: Any, name: str) -> np.ndarray:
     """(schedules, ages), in the grid's order."""
+    given = as_pandas(given)
     values, places = as_matrix(given, name), age_labels_of(given, grid, name)
     values = values if places is None else np.ascontiguousarray(values[:, places])
     if values.shape[1] != len(grid):
@@ -46,6 +47,7 @@ def values_on(grid: AgeGrid, given: Any, name: str) -> np.ndarray:
 
 def in_rows_of(frame: Any, values: Any) -> Any:
     """`values` with its rows as in `frame`, and numbered, where both are labelled alike."""
+    frame, values = as_pandas(frame), as_pandas(values)
     if not (hasattr(frame, "iloc") and hasattr(values, "iloc")) or frame.ndim != values.ndim:
         return values
     if frame.index.equals(values.index):
@@ -55,18 +57,30 @@ def in_rows_of(frame: Any, values: Any) -> Any:
     return values
 
 
+def _keys_in_rows_of(frame: Any, keys: Any) -> Any:
+    ordered = in_rows_of(frame, keys)
+    labelled = [hasattr(t, "columns") and t.index.dtype.kind not in "iu" for t in (frame, ordered)]
+    if all(labelled):
+        raise InputError(
+            "The labels of keys do not match those of the values one to one. "
+            "Label both alike, or pass the keys as a list to go by position."
+        )
+    return ordered
+
+
 def key_table(keys: Any, values: Any, count: int) -> pa.Table:
     """Without `keys`: the rows' numbers, and beside them a DataFrame's own labels."""
+    values = as_pandas(values)
     is_frame = hasattr(values, "iloc") and values.ndim == 2
     if keys is None:
         labels = index_as_keys(values.iloc[:, :0].assign(**{"15": 0})).iloc[:, :-1] if is_frame else {}
         return arrays.table({"id": np.arange(count)} | {str(name): pa.array(labels[name]) for name in labels})
     if hasattr(keys, "iloc"):
         frame = keys if keys.ndim == 2 else keys.to_frame("id")
-        keys = pa.Table.from_pandas(in_rows_of(values, frame), preserve_index=False)
+        keys = pa.Table.from_pandas(_keys_in_rows_of(values, frame), preserve_index=False)
     elif isinstance(keys, Mapping):
         keys = {
-            n: in_rows_of(values, c.to_frame()).iloc[:, 0] if hasattr(c, "iloc") else c
+            n: _keys_in_rows_of(values, c.to_frame()).iloc[:, 0] if hasattr(c, "iloc") else c
             for n, c in keys.items()
         }
     table = pa.table(keys if isinstance(keys, Mapping) or hasattr(keys, "columns") else {"id": keys})

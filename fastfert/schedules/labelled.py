@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError
-from .age_labels import is_age, parse_age
+from .age_labels import Label, is_age, parse_age
 from .ages import AgeGrid
 
 
@@ -44,29 +44,85 @@ def _are_ages(labels: Sequence[Any]) -> bool:
     return len(ages) == len(labels) > 0 and min(max(label[1:]) for label in ages) >= 8
 
 
+def as_pandas(values: Any) -> Any:
+    """Whatever has labels as a Series or DataFrame, with any ages along its last axis. The rest as it is."""
+    if isinstance(values, Mapping):
+        values = _from_mapping(values)
+    elif hasattr(values, "coords") and hasattr(values, "to_pandas") and values.ndim in (1, 2):  # xarray
+        values = values.to_pandas()
+    elif hasattr(values, "__arrow_c_stream__") and hasattr(values, "columns") and not hasattr(values, "iloc"):
+        values = pa.table(values).to_pandas()
+    if not hasattr(values, "iloc"):
+        return values
+    if values.ndim == 1 and values.index.nlevels > 1 and values.index.is_unique:
+        by_age = [place for place, level in enumerate(values.index.levels) if _are_ages(level)]
+        named = [place for place in by_age if "age" in str(values.index.names[place]).lower()]
+        if by_age:
+            level = (named or by_age)[-1]
+            return values.unstack(level).loc[
+                values.index.droplevel(level).unique()
+            ]  # unstacking sorts the rows
+    return values
+
+
+def _from_mapping(values: Mapping[Any, Any]) -> Any:
+    import pandas as pd
+
+    if all(np.isscalar(value) or value is None for value in values.values()):
+        return pd.Series(dict(values))
+    try:
+        frame = pd.DataFrame(dict(values))
+    except ValueError:
+        raise InputError("The entries of a dict must be numbers, or lists of equal length.") from None
+    return frame if _are_ages(frame.columns) else frame.T
+
+
+def ages_in(values: Any) -> list[Label] | None:
+    """The ages that label a Series, a dict, or all the columns of a table."""
+    if isinstance(values, Mapping):
+        texts = list(values)
+    elif hasattr(values, "iloc"):
+        texts = list(as_pandas(values).axes[-1])
+    else:
+        return None
+    return [parsed.label for text in texts if (parsed := parse_age(str(text)))] if _are_ages(texts) else None
+
+
+def _named_by(label: Label, grid: AgeGrid) -> np.ndarray:
+    """Which intervals a label can stand for. A bare age stands for any that holds it."""
+    starts, ends = np.array(grid.starts), grid.ends
+    if label.kind == "under":
+        return ends == label.high
+    if label.kind == "point":
+        return (starts <= label.low) & (label.low < np.maximum(ends, starts + 1e-9))
+    if label.kind == "over":
+        return starts == label.low
+    return (starts == label.low) & ((ends == label.high) | (ends == label.high + 1) | (ends == starts))
+
+
+def _matches(labels: Sequence[Any], grid: AgeGrid) -> np.ndarray:
+    """(labels, intervals). A group's own label goes before the bare ages inside it."""
+    ages = [parsed.label for text in labels if (parsed := parse_age(str(text)))]
+    matches = np.array([_named_by(label, grid) for label in ages])
+    of_groups = matches & np.array([label.kind != "point" for label in ages])[:, None]
+    return np.where(of_groups.any(axis=0), of_groups, matches)
+
+
 def age_positions(labels: Sequence[Any], grid: AgeGrid, name: str) -> list[int] | None:
     """For each interval, the place of its label. None if the labels are no ages."""
     if not _are_ages(labels):
         return None
-    places: dict[int, int] = {}
-    for place, text in enumerate(labels):
-        parsed = parse_age(str(text))
-        assert parsed is not None
-        kind, low, high = parsed.label
-        inside = (np.array(grid.starts) <= low) & (low < np.maximum(grid.ends, np.array(grid.starts) + 1e-9))
-        fits = (
-            grid.ends == high
-            if kind == "under"
-            else inside
-            if kind == "point"
-            else np.array(grid.starts) == low
-        )
-        places |= {int(interval): place for interval in np.flatnonzero(fits) if interval not in places}
-    if lacking := [label for i, label in enumerate(grid.labels) if i not in places]:
+    matches = _matches(labels, grid)
+    counts, intervals = matches.sum(axis=0), np.array(grid.labels)
+    if (counts == 0).any():
+        lacking = ", ".join(intervals[counts == 0][:8])
+        raise InputError(f"{name} is labelled by age, and lacks {lacking}. Give a value for every age.")
+    if (counts > 1).any():
         raise InputError(
-            f"{name} is labelled by age, and lacks {', '.join(lacking[:8])}. Give a value for every age."
+            f"{name} has several values for the ages {intervals[counts > 1][0]}. "
+            "Give one for each of the data's intervals."
         )
-    return [places[i] for i in range(len(grid))]
+    return matches.argmax(axis=0).tolist()
 
 
 def age_labels_of(values: Any, grid: AgeGrid, name: str) -> list[int] | None:
@@ -75,8 +131,10 @@ def age_labels_of(values: Any, grid: AgeGrid, name: str) -> list[int] | None:
         return None
     labels = values.axes[-1]
     # The rows of a longer table may be numbered 14, 15, 16 without being ages.
-    numbered = labels.dtype.kind in "iu" and labels.name is None and not set(grid.starts) <= set(labels)
-    return None if numbered and values.ndim == 1 else age_positions(labels, grid, name)
+    maybe_row_numbers = values.ndim == 1 and labels.dtype.kind in "iu" and labels.name is None
+    if maybe_row_numbers and _are_ages(labels) and not _matches(labels, grid).any(axis=0).all():
+        return None
+    return age_positions(labels, grid, name)
 
 
 def row_positions(index: Any, keys: pa.Table, name: str) -> np.ndarray | None:
@@ -86,16 +144,28 @@ def row_positions(index: Any, keys: pa.Table, name: str) -> np.ndarray | None:
     if index.names == [None] and levels[0] == list(map(str, range(len(index)))):
         return None
     named = [list(index.names)] if set(index.names) <= set(keys.column_names) else []
+    mostly_keys = False
     for columns in named or [[column] for column in keys.column_names] + [keys.column_names]:
         wanted = list(zip(*(map(str, keys[column].to_pylist()) for column in columns)))
-        if len(places) == len(index) and all(label in places for label in wanted):
+        found = sum(label in places for label in wanted)
+        if len(places) == len(index) and found == len(wanted):
             return np.array([places[label] for label in wanted], int)
-    if index.names == [None] and index.dtype.kind in "iu" and len(index) == len(keys):
+        mostly_keys |= 2 * found > len(wanted) and not _numbers_rows(keys[columns[0]])
+    if _is_plain_numbers(index) and len(index) == len(keys) and not mostly_keys:
         return None
     raise InputError(
         f"The labels of {name} ({', '.join(levels[0][:3])}, ...) do not match the "
         f"keys {keys.column_names} one to one. Label it by those, or pass .to_numpy() to go by position."
     )
+
+
+def _numbers_rows(column: pa.ChunkedArray) -> bool:
+    count = len(column)
+    return column.to_pylist() in (list(range(count)), list(range(1, count + 1)))
+
+
+def _is_plain_numbers(index: Any) -> bool:
+    return bool(index.names == [None] and index.dtype.kind in "iu")
 
 
 def per_schedule(values: Any, keys: pa.Table, name: str) -> np.ndarray:
@@ -108,19 +178,37 @@ def per_cell(
     values: Any, keys: pa.Table, grid: AgeGrid, name: str, given_order: Sequence[int] | None = None
 ) -> np.ndarray:
     """(schedules, ages). Values without labels stand in `given_order`, which is the grid's unless stated."""
-    shape, ages = (len(keys), len(grid)), None
-    if isinstance(values, Mapping):
-        ages, values = age_positions(list(values), grid, name), list(values.values())
-    elif hasattr(values, "columns") and hasattr(values, "iloc"):
-        if _are_ages(values.index) and not _are_ages(values.columns) and len(values) == len(grid):
-            values = values.T
-        rows = row_positions(values.index, keys, name) if len(values) > 1 else None
-        values = values if rows is None else values.iloc[rows]
-    ages = ages or age_labels_of(values, grid, name)
-    if ages is not None:
+    shape, values = (len(keys), len(grid)), as_pandas(values)
+    if hasattr(values, "iloc") and values.ndim == 2:
+        values = _in_order_of_keys(values, keys, grid, name)
+    elif hasattr(values, "iloc") and _is_by_schedule(values.index, keys):
+        return broadcast(per_schedule(values, keys, name)[:, None], shape, name)
+    if (ages := age_labels_of(values, grid, name)) is not None:
         return broadcast(as_matrix(values, name)[:, ages], shape, name)
     matrix = broadcast(values, shape, name)
     return matrix if given_order is None else matrix[:, list(given_order)]
+
+
+def _is_by_schedule(index: Any, keys: pa.Table) -> bool:
+    """Whether a Series is labelled by keys, and not by age or by its own rows."""
+    if index.names[0] in keys.column_names:
+        return True
+    if not len(index) or _are_ages(index):
+        return False
+    labels = set(map(str, index.get_level_values(0)))
+    columns = [column for column in keys.columns if not (_is_plain_numbers(index) and _numbers_rows(column))]
+    return any(labels & set(map(str, column.unique().to_pylist())) for column in columns)
+
+
+def _in_order_of_keys(frame: Any, keys: pa.Table, grid: AgeGrid, name: str) -> Any:
+    if own_keys := [column for column in keys.column_names if column in frame.columns]:
+        frame = frame.set_index(own_keys)
+    elif _are_ages(frame.index) and not _are_ages(frame.columns) and len(frame) == len(grid):
+        frame = frame.T
+    if len(frame) == 1 and not _is_by_schedule(frame.index, keys):  # one row for all
+        return frame
+    rows = row_positions(frame.index, keys, name)
+    return frame if rows is None else frame.iloc[rows]
 
 
 def broadcast(values: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
