@@ -1,103 +1,116 @@
 """`graduate`: single years from age groups, keeping each group's total."""
 
-from collections import Counter
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal, Unpack
 
 import numpy as np
-import pyarrow as pa
 
+from ..backends import BACKENDS
 from ..backends.workers import ordered_map, worker_count
 from ..engine.graduation.block import FEWEST_FOR_NOISE, Graduated, Graduator
+from ..engine.graduation.warnings import count_warnings
 from ..engine.plan import check_design_effect
-from ..errors import InputError, notices
-from ..schedules import arrays
+from ..errors import InputError, notices, require_choice
+from ..reading.options import Data, ReadOptions
+from ..schedules.advice import WARNING_ADVICE
 from ..schedules.ages import AgeGrid
 from ..schedules.collection import Schedules
-from ..schedules.statuses import STATUSES
-from ..writing.atomic import PathLike
-from .choice import check_backend
-from .inputs import input_paths, read_data
-from .results import Result, with_keys
+from .graduation_result import Graduation
+from .women import groups_and_women
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+__all__ = ["Graduation", "graduate"]
 BLOCK = 16_384
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Graduation(Schedules):
-    """Single-year rates. `filled` marks the ages that lie in none of a schedule's groups."""
-
-    filled: np.ndarray = field(kw_only=True)
-    status_codes: np.ndarray = field(kw_only=True)
-    groups: Schedules = field(kw_only=True)  # what was graduated
-    options: dict[str, Any] = field(kw_only=True)
-
-    @property
-    def status(self) -> np.ndarray:
-        return np.array(STATUSES)[self.status_codes]
-
-    def status_counts(self) -> Counter[str]:
-        return +Counter(dict(zip(STATUSES, np.bincount(self.status_codes).tolist())))
-
-    def warning_counts(self) -> Counter[str]:
-        return Counter()
-
-    def table(self) -> Result:
-        """A row for each schedule and age: keys, `age`, `asfr`, `status` and `filled`."""
-        count, ages = self.rates.shape
-        columns = {
-            "age": np.tile(self.ages.astype(np.int16), count),
-            "asfr": self.rates.ravel(),
-            "status": arrays.coded(self.status_codes.repeat(ages), STATUSES),
-            "filled": self.filled.ravel(),
-        }
-        keys = self.keys.take(arrays.from_numpy(np.arange(count, dtype=np.int32).repeat(ages)))
-        table = with_keys(keys, arrays.table(columns))
-        return Result(table, self.keys.column_names, self.options, input_paths(self, {}))
-
-    def to_arrow(self) -> pa.Table:
-        return self.table().to_arrow()
-
-    def write(self, path: PathLike) -> None:
-        """Save as a long table that `fit` reads as it stands."""
-        self.table().write(path)
-
-
 def graduate(
-    data: Any,
+    data: Schedules | Data,
     *,
-    ages: Any = None,
+    ages: Sequence[int] | np.ndarray | None = None,
     smooth: bool = False,
+    women: "Schedules | Data | ArrayLike | None" = None,
     design_effect: float = 1.0,
-    backend: str = "auto",
+    backend: Literal["auto", "numpy", "jax"] = "auto",
     threads: int | None = None,
-    **options: Any,
+    **options: Unpack[ReadOptions],
 ) -> Graduation:
     """Single-year rates that average to each group's rate, are never negative and have no steps.
 
-    ages: the single years wanted, such as range(15, 50); by default those that the data span.
-    smooth: treat the rates as noisy, by their counts where known, and keep only the TFR.
-    design_effect: multiplies the variance of the counts. Other options go to `read`.
+    Parameters
+    ----------
+    data
+        `Schedules`, a result that holds some, or anything that `read` takes.
+    ages
+        The single years wanted, such as range(15, 50). By default those that the data span.
+    smooth
+        Treat the rates as noisy, by their counts where known, and keep only the TFR.
+    women
+        Women by single year of age: a table, or numbers for the ages that the data span. Each group then
+        keeps its births, and `smooth` keeps their sum. An `exposure` by single year does the same.
+    design_effect
+        Multiplies the variance of the counts.
+    backend
+        Graduation always runs on NumPy.
+    threads
+        By default one for each core.
+    **options
+        Those of `read`.
+
+    Returns
+    -------
+    Graduation
+        `Schedules` of single years, with each one's `status` and `warnings`.
+
+    Examples
+    --------
+    >>> import fastfert
+    >>> rates = [0.03, 0.11, 0.13, 0.08, 0.03, 0.008, 0.001]
+    >>> groups = fastfert.Schedules.from_arrays(rates, range(15, 50, 5))
+    >>> single = fastfert.graduate(groups)
+    >>> single.rates.shape
+    (1, 35)
+    >>> print(f"{single.rates[0, 5:10].mean():.3f}")  # ages 20 to 24
+    0.110
     """
-    check_backend(backend, None)
+    require_choice("back end", backend, BACKENDS)
     check_design_effect(design_effect)
-    groups = read_data(data, options)
+    workers = worker_count(threads)
+    groups, women_by_year = groups_and_women(data, women, options)
     years = _single_years(groups.grid, ages)
     _note_idle_options(groups, smooth, design_effect, backend)
     graduator = Graduator(groups.grid, years)
 
     def run(rows: slice) -> Graduated:
         exposure = None if groups.exposure is None else groups.exposure[rows] / design_effect
-        return graduator(groups.rates[rows], exposure, smooth)
+        unexposed = None if groups.unexposed_births is None else groups.unexposed_births[rows]
+        own_women = None if women_by_year is None else women_by_year[rows]
+        part = graduator(groups.rates[rows], exposure, smooth, own_women)
+        if exposure is None:
+            return part
+        warnings = part.warnings | count_warnings(groups.rates[rows], exposure, unexposed)
+        return part._replace(warnings=warnings)
 
-    blocks = [slice(first, first + BLOCK) for first in range(0, max(len(groups), 1), BLOCK)]
-    shape = (len(groups), len(years))
-    whole = Graduated(np.empty(shape), np.empty(shape, bool), np.empty(len(groups), np.int8))
-    for rows, part in zip(blocks, ordered_map(run, blocks, worker_count(threads))):
+    count, shape = len(groups), (len(groups), len(years))
+    blocks = [slice(first, first + BLOCK) for first in range(0, max(count, 1), BLOCK)]
+    whole = Graduated(
+        np.empty(shape), np.empty(shape, bool), np.empty(count, np.int8), np.empty(count, np.int16)
+    )
+    for rows, part in zip(blocks, ordered_map(run, blocks, workers)):
         for target, values in zip(whole, part):
             target[rows] = values
-    described = {"method": "graduate", "smooth": smooth, "design_effect": design_effect, "backend": "numpy"}
-    return Graduation(
+    described = {
+        "method": "graduate",
+        "smooth": bool(smooth),
+        "design_effect": float(design_effect),
+        "backend": "numpy",
+        "women": women_by_year is not None,
+        "ages": years.tolist(),
+        "group_ages": list(groups.grid.starts),
+        "group_widths": list(groups.grid.widths),
+    }
+    single = Graduation(
         whole.rates,
         AgeGrid.of(years, 1),
         groups.keys,
@@ -106,10 +119,15 @@ def graduate(
         status_codes=whole.status,
         groups=groups,
         options=described,
+        warning_bits=whole.warnings,
     )
+    for code, warned in single.warning_counts().items():
+        text = f"{code} on {warned:,} of {count:,} graduated schedules. {WARNING_ADVICE[code]}"
+        notices.warning(text, extra={"in_summary": True})
+    return single
 
 
-def _single_years(grid: AgeGrid, ages: Any) -> np.ndarray:
+def _single_years(grid: AgeGrid, ages: Sequence[int] | np.ndarray | None) -> np.ndarray:
     if ages is None:
         return grid.years
     years = np.array(AgeGrid.of(ages, 1).starts)
@@ -124,6 +142,6 @@ def _note_idle_options(groups: Schedules, smooth: bool, design_effect: float, ba
     if smooth and groups.exposure is None and (groups.widths == 1).sum() < FEWEST_FOR_NOISE:
         notices.warning("--smooth has no effect on groups without counts. Give births and exposure, or --se.")
     if design_effect != 1 and not (smooth and groups.exposure is not None):
-        notices.warning("--design-effect has no effect without --smooth and counts.")
+        notices.warning("--design-effect has no effect on the rates without --smooth and counts.")
     if backend == "jax":
         notices.warning("--backend jax has no effect: graduate has nothing to compile.")

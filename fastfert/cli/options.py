@@ -81,7 +81,7 @@ RUNNING = _group(
     ("chunk-size", int, "N", "Schedules per unit of work."),
 )
 FITTING += RUNNING
-INPUTS = ("source", "data", "exposure", "standard", "assume")
+INPUTS = ("source", "data", "exposure", "women", "standard", "assume")
 _typed: list[str] = []  # the flags on the command line, in their long form
 
 

@@ -21,4 +21,8 @@ WARNING_ADVICE = {
     "impossible_counts": "An age has more births than woman-years, or births with none. Correct the input.",
     "weak_parameters": "The data barely fix the parameters, so their standard errors cannot be trusted. "
     "Use fastfert bootstrap, or a simpler model.",
+    "odd_shape": "The graduated rates have a deep trough, a spike or a heavy end, as no population's do. "
+    "Check the input; for noisy counts use --smooth or fastfert pool.",
+    "much_filled": "Over a fifth of the total lies at ages that the input lacks, so it is guesswork. "
+    "Supply those groups, or leave them out with --ages.",
 }

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..errors import unknown
+from ..errors import InputError, unknown
 from . import arrays
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
@@ -83,3 +83,36 @@ def matching_rows(keys: pa.Table, conditions: Mapping[str, Any]) -> np.ndarray:
         ]
         chosen &= np.array(found, bool)[codes] & bool(choices)
     return chosen
+
+
+def rows_by_keys(wanted: pa.Table, given: pa.Table, name: str) -> np.ndarray:
+    """For each row of `wanted`, the row of `given` whose shared keys read the same, or -1.
+
+    A lone row without a shared key serves all.
+    """
+    own = {column.casefold(): column for column in wanted.column_names}
+    shared = [
+        (column, column if column in wanted.column_names else own[column.casefold()])
+        for column in given.column_names
+        if column.casefold() in own
+    ]
+    columns = [
+        pa.chunked_array([*_as_text(given[theirs]).chunks, *_as_text(wanted[ours]).chunks], pa.string())
+        for theirs, ours in shared
+    ]
+    codes = group_codes(columns, len(given) + len(wanted))
+    if group_count(codes[: len(given)]) < len(given):
+        raise InputError(
+            f"The keys of the {name} are {given.column_names} and those of the data {wanted.column_names}. "
+            "What they share does not tell the schedules apart. Give both the same keys."
+        )
+    rows = codes[len(given) :]
+    return np.where(rows < len(given), rows, -1)
+
+
+def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    return arrays.decoded(column).cast(pa.string())
+
+
+def describe_row(keys: pa.Table, row: int) -> str:
+    return ", ".join(f"{name} {keys[name][row].as_py()!r}" for name in keys.column_names)

@@ -10,6 +10,7 @@ from ...schedules.ages import AgeGrid
 from ...schedules.statuses import CONVERGED, INVALID_DATA, NO_BIRTHS, TOO_FEW_POINTS
 from .kriging import Splitter
 from .prior import FIRST_AGE, LAST_AGE, Prior, learnt_prior
+from .warnings import shape_warnings
 
 CELLS_AT_ONCE = 32_768  # small enough for the cache, and for BLAS to stay on its caller's thread
 FEWEST_FOR_NOISE = 15  # single years, from whose roughness the noise can be judged
@@ -19,6 +20,7 @@ class Graduated(NamedTuple):
     rates: np.ndarray  # (schedules, ages)
     filled: np.ndarray  # where an age lies in none of the schedule's groups
     status: np.ndarray
+    warnings: np.ndarray  # a bit for each code that the single years deserve
 
 
 class Graduator:
@@ -36,33 +38,42 @@ class Graduator:
             int(max(LAST_AGE, ends.max(), ages.max() + 1)),
         )
         self._ages, self._wanted = np.arange(first, last), ages - first
+        self._spanned = grid.years - first
         self._members = (self._ages >= starts[:, None]) & (self._ages < ends[:, None])
         self._prior, self._splitters = prior or learnt_prior(), dict[bytes, Splitter]()
 
     def __call__(
-        self, rates: np.ndarray, exposure: np.ndarray | None = None, smooth: bool = False
+        self,
+        rates: np.ndarray,
+        exposure: np.ndarray | None = None,
+        smooth: bool = False,
+        women: np.ndarray | None = None,
     ) -> Graduated:
+        """`women` is (schedules, `grid.years`). With it a group keeps its births, and not its mean rate."""
         shape = (len(rates), len(self._wanted))
-        result = Graduated(np.empty(shape), np.zeros(shape, bool), _statuses(rates))
-        usable = (result.status == CONVERGED) | (result.status == NO_BIRTHS)
+        status, warnings = _statuses(rates), np.zeros(len(rates), np.int16)
+        result = Graduated(np.empty(shape), np.zeros(shape, bool), status, warnings)
+        usable = (status == CONVERGED) | (status == NO_BIRTHS)
         result.rates[~usable] = np.nan
         for present, rows in _by_pattern(~np.isnan(rates), np.flatnonzero(usable)):
             splitter = self._splitter(present)
-            if (filled := ~self._members[present].any(axis=0)[self._wanted]).any():
+            if (filled := splitter.filled[self._wanted]).any():
                 result.filled[rows] = filled
             step = max(CELLS_AT_ONCE // max(len(self._ages), smooth * present.sum() ** 2), 1)
             for part in (rows[i : i + step] for i in range(0, len(rows), step)):
                 own = rates[part][:, present]
-                years = (
-                    None
-                    if not smooth
-                    else _from_roughness(own, splitter)
-                    if exposure is None
-                    else exposure[part][:, present]
-                )
-                single = splitter.split(own) if years is None else splitter.smooth(own, years)
+                own_exposure = None if exposure is None else exposure[part][:, present]
+                own_women = None if women is None else self._on_all_ages(women[part], splitter)
+                single = _single_years(splitter, own, own_exposure, smooth, own_women)
                 result.rates[part] = single[:, self._wanted]
+                warnings[part] = shape_warnings(single, splitter, self._wanted)
         return result
+
+    def _on_all_ages(self, women: np.ndarray, splitter: Splitter) -> np.ndarray:
+        """Zero outside the schedules' groups."""
+        spread = np.zeros((len(women), len(self._ages)))
+        spread[:, self._spanned] = women
+        return np.where(splitter.filled, 0, spread)
 
     def _splitter(self, present: np.ndarray) -> Splitter:
         if (found := self._splitters.get(key := present.tobytes())) is None:
@@ -70,6 +81,22 @@ class Graduator:
             if len(self._splitters) < 256:
                 self._splitters[key] = found
         return found
+
+
+def _single_years(
+    splitter: Splitter, rates: np.ndarray, exposure: np.ndarray | None, smooth: bool, women: np.ndarray | None
+) -> np.ndarray:
+    if smooth and exposure is None:
+        exposure = _from_roughness(rates, splitter)
+    if not smooth or exposure is None:
+        return splitter.split(rates, women)
+    if women is None:
+        return splitter.smooth(rates, exposure)
+    exact = splitter.split(rates, women)
+    smoothed = splitter.smooth(exact @ splitter.averaging.T, exposure)
+    births, smoothed_births = (exact * women).sum(axis=1), (smoothed * women).sum(axis=1)
+    scale = np.divide(births, smoothed_births, out=np.ones(len(rates)), where=smoothed_births > 0)
+    return smoothed * scale[:, None]
 
 
 def _statuses(rates: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ class Splitter:
         shares, means, covariances = on_ages(prior, ages)
         self.members, self.widths = members * 1.0, members.sum(axis=1)
         self.averaging = self.members / self.widths[:, None]
+        self.ages, self.filled = ages, members.sum(axis=0) == 0
 
         freedom = np.clip(shares @ means / FULL_ROOT, 0.02, 1)
         kernel = (smooth_kernel(ages, CORRECTION_REACH) + 1e-8 * np.eye(len(ages))) * np.outer(
@@ -45,16 +46,29 @@ class Splitter:
         self.log_shares = np.log(shares)
         self.log_volumes = np.linalg.slogdet(self.spreads)[1]
 
-    def split(self, rates: np.ndarray) -> np.ndarray:
-        """(schedules, ages) with the groups' means in `rates`."""
+    def split(self, rates: np.ndarray, women: np.ndarray | None = None) -> np.ndarray:
+        """(schedules, ages) with the groups' means in `rates`, weighted by `women` if those are given."""
         totals = (rates @ self.widths)[:, None]
-        shares = rates / np.where(totals > 0, totals, 1)
-        target = np.sqrt(shares)
+        target = np.sqrt(rates / np.where(totals > 0, totals, 1))
+        roots = self._predict(target)
+        weights = None if women is None else self._weights(women)
+        if weights is not None:  # the prior knows plain means only
+            roots = self._predict(target * np.sqrt(self._means(roots**2) / self._means(roots**2, weights)))
+        single = self._onto_totals(roots, target, weights) ** 2
+        factors = rates / self._means(single, weights)
+        return single * (factors @ self.members + totals * self.filled)
+
+    def _weights(self, women: np.ndarray) -> np.ndarray:
+        """Each age's women over its group's mean. A group without women weighs its ages alike."""
+        group_means = self._means(women) @ self.members
+        return np.divide(women, group_means, out=np.ones(women.shape), where=group_means > 0)
+
+    def _means(self, single: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        return (single if weights is None else single * weights) @ self.averaging.T
+
+    def _predict(self, target: np.ndarray) -> np.ndarray:
         gaps = target - self.expected[:, None]
-        roots = self._blend(gaps, gaps @ self.precisions, self.log_volumes[:, None])
-        single = self._onto_totals(roots, target) ** 2
-        factors = rates / (single @ self.averaging.T)
-        return single * (factors @ self.members + totals * ~self.members.any(axis=0))
+        return self._blend(gaps, gaps @ self.precisions, self.log_volumes[:, None])
 
     def smooth(self, rates: np.ndarray, exposure: np.ndarray) -> np.ndarray:
         """(schedules, ages) from rates with the noise of so many woman-years. Only their total is kept."""
@@ -81,11 +95,13 @@ class Splitter:
         roots = weights.T @ self.means + weighted @ self.gains.reshape(-1, self.gains.shape[2])
         return np.maximum(roots, LEAST_ROOT, out=roots)
 
-    def _onto_totals(self, roots: np.ndarray, target: np.ndarray) -> np.ndarray:
+    def _onto_totals(self, roots: np.ndarray, target: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
         """Smooth corrections bring each group so near its total that the last scaling leaves no step."""
         rows, moving = np.arange(len(roots)), roots
         for _ in range(MOST_CORRECTIONS):
-            missing = target[rows] - np.sqrt((moving * moving) @ self.averaging.T)
+            missing = target[rows] - np.sqrt(
+                self._means(moving**2, None if weights is None else weights[rows])
+            )
             far = np.flatnonzero((np.abs(missing) > NEAR_ENOUGH) @ np.ones(len(self.widths)))
             if not len(far):
                 break
