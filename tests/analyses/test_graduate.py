@@ -107,3 +107,42 @@ def test_ages_must_be_whole_years(published):
         fastfert.graduate(published, ages=[15.5, 16.5])
     with pytest.raises(InputError, match="birthday"):
         fastfert.graduate(Schedules.from_arrays(published.rates, AGES + 0.5))
+
+
+def wild_groups(count):
+    """Simulated districts of about ten births, many of them at the youngest and oldest ages."""
+    expected = np.tile([0.3, 1, 2, 2, 2, 1, 1, 0.5, 0.2], (count, 1))
+    births = np.random.default_rng(5).poisson(expected)
+    return births[births.any(axis=1)] / 12
+
+
+def test_rates_fade_towards_both_ends_however_wild_the_groups():
+    groups = Schedules.from_counts(12 * wild_groups(400), 12, range(10, 55, 5))
+    for smooth in (False, True):
+        rates = fastfert.graduate(groups, smooth=smooth).rates
+        assert (np.diff(rates[:, :5]) >= 0).all() and (np.diff(rates[:, 40:]) <= 0).all()
+        assert (rates[:, :3].sum(axis=1) <= 0.25 * rates[:, :5].sum(axis=1)).all()
+        assert (np.diff(rates[:, 37:40]) <= 0).all()
+
+
+def test_an_open_first_group_has_hardly_any_births_before_thirteen():
+    groups = Schedules.from_arrays(wild_groups(400)[:, 1:8], [10, *range(20, 50, 5)], [10] + [5] * 6)
+    rates = fastfert.graduate(groups).rates
+    assert (rates[:, :3].sum(axis=1) <= 0.05 * rates[:, :10].sum(axis=1)).all()
+
+
+def test_missing_ends_are_filled_with_little():
+    rates = fastfert.graduate(
+        Schedules.from_arrays(wild_groups(400)[:, 1:7], range(15, 45, 5)), ages=range(10, 55)
+    ).rates
+    given = rates[:, 5:35].sum(axis=1)
+    assert (rates[:, :5].sum(axis=1) <= 0.03 * given).all() and (
+        rates[:, 35:].sum(axis=1) <= 0.08 * given
+    ).all()
+    assert (np.diff(rates[:, :6]) >= 0).all() and (np.diff(rates[:, 34:]) <= 0).all()
+
+
+def test_a_missing_last_group_is_filled_near_the_truth():
+    groups = CORE @ peers.TO_GROUPS.T
+    filled = fastfert.graduate(Schedules.from_arrays(groups[:, :6], AGES[:6]), ages=range(45, 50)).rates
+    assert np.abs(filled.mean(axis=1) - groups[:, 6]).mean() < 0.002

@@ -4,9 +4,12 @@ Roots keep rates from going negative and give Poisson noise one variance. A grou
 nearly linear in them, so each component of the prior predicts the single years by Gaussian conditioning.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .prior import FULL_ROOT, Prior, on_ages, smooth_kernel
+from .tails import Tails
 
 LEVEL_FREEDOM = 0.1
 TEMPERING = 0.5  # of the components' log-likelihoods, since real schedules have heavier tails than theirs
@@ -14,6 +17,12 @@ CORRECTION_REACH = 6.0  # years
 NEAR_ENOUGH = 1e-4  # between a group's root and its target, in schedules that total one
 MOST_CORRECTIONS = 60
 LEAST_ROOT = 1e-7
+MOST_DEVIATIONS, MOST_EXCESS = 2.0, 1.0  # of a filled root above its component's mean
+
+
+class Prediction(NamedTuple):
+    roots: np.ndarray  # (schedules, ages)
+    ceiling: np.ndarray  # the highest roots that are usual in schedules of that kind
 
 
 class Splitter:
@@ -25,11 +34,18 @@ class Splitter:
         self.averaging = self.members / self.widths[:, None]
         self.ages, self.filled = ages, members.sum(axis=0) == 0
 
+        self.tails = Tails(ages, members)
+
         freedom = np.clip(shares @ means / FULL_ROOT, 0.02, 1)
         kernel = (smooth_kernel(ages, CORRECTION_REACH) + 1e-8 * np.eye(len(ages))) * np.outer(
             freedom, freedom
         )
-        self.correction = np.linalg.solve(self.averaging @ kernel @ self.averaging.T, self.averaging @ kernel)
+        # A row for each group, then one for each edge of a missing end, which leaves the groups as they are.
+        with_edges = np.vstack([self.averaging, np.eye(len(ages))[self.tails.edges]])
+        for_groups, for_both = (
+            np.linalg.solve(m @ kernel @ m.T, m @ kernel) for m in (self.averaging, with_edges)
+        )
+        self.correction = np.vstack([for_groups, for_both[len(members) :]])
 
         # Each component is scaled to total one over these groups, as the data will be.
         totals = means**2 @ self.members.sum(axis=0)
@@ -38,6 +54,8 @@ class Splitter:
             covariances / totals[:, None, None]
             + LEVEL_FREEDOM**2 * self.means[:, :, None] * self.means[:, None]
         )
+        deviations = np.sqrt(np.einsum("caa->ca", covariances))
+        self.ceilings = self.means + np.minimum(MOST_DEVIATIONS * deviations, MOST_EXCESS * self.means)
         self.expected = np.sqrt(self.means**2 @ self.averaging.T)
         slopes = self.averaging * self.means[:, None] / self.expected[:, :, None]
         self.gains = slopes @ covariances  # (components, groups, ages)
@@ -50,13 +68,14 @@ class Splitter:
         """(schedules, ages) with the groups' means in `rates`, weighted by `women` if those are given."""
         totals = (rates @ self.widths)[:, None]
         target = np.sqrt(rates / np.where(totals > 0, totals, 1))
-        roots = self._predict(target)
+        prediction = self._predict(target)
         weights = None if women is None else self._weights(women)
         if weights is not None:  # the prior knows plain means only
-            roots = self._predict(target * np.sqrt(self._means(roots**2) / self._means(roots**2, weights)))
-        single = self._onto_totals(roots, target, weights) ** 2
-        factors = rates / self._means(single, weights)
-        return single * (factors @ self.members + totals * self.filled)
+            first = prediction.roots**2
+            prediction = self._predict(target * np.sqrt(self._means(first) / self._means(first, weights)))
+        roots = self._onto_totals(prediction, target, weights)
+        roots *= (target / np.sqrt(self._means(roots**2, weights))) @ self.members + self.filled
+        return self.tails.lower_missing_ends(roots, prediction.ceiling) ** 2 * totals
 
     def _weights(self, women: np.ndarray) -> np.ndarray:
         """Each age's women over its group's mean. A group without women weighs its ages alike."""
@@ -66,7 +85,7 @@ class Splitter:
     def _means(self, single: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         return (single if weights is None else single * weights) @ self.averaging.T
 
-    def _predict(self, target: np.ndarray) -> np.ndarray:
+    def _predict(self, target: np.ndarray) -> Prediction:
         gaps = target - self.expected[:, None]
         return self._blend(gaps, gaps @ self.precisions, self.log_volumes[:, None])
 
@@ -80,31 +99,38 @@ class Splitter:
         target = np.sqrt(shares)
         for _ in range(3):
             gaps = target - self.expected[:, None]
-            roots = self._blend(gaps, (precisions @ gaps[..., None])[..., 0], log_volumes)
+            roots, ceiling = self._blend(gaps, (precisions @ gaps[..., None])[..., 0], log_volumes)
             # The root of a small count is too low, so it gives way to its tangent at the estimate.
             fitted = np.maximum(np.sqrt(roots**2 @ self.averaging.T), 0.5 * np.sqrt(shares))
             target = (fitted + shares / fitted) / 2
+        roots = self.tails.lower_missing_ends(roots, ceiling)
         return roots**2 * totals / (roots**2 @ self.members.sum(axis=0))[:, None]
 
-    def _blend(self, gaps: np.ndarray, pulls: np.ndarray, log_volumes: np.ndarray) -> np.ndarray:
+    def _blend(self, gaps: np.ndarray, pulls: np.ndarray, log_volumes: np.ndarray) -> Prediction:
         """The components' predictions, weighed by how well each explains the groups."""
         scores = self.log_shares[:, None] - 0.5 * (log_volumes + np.einsum("cng,cng->cn", pulls, gaps))
         weights = np.exp(TEMPERING * (scores - scores.max(axis=0)))
         weights /= weights.sum(axis=0)
         weighted = (pulls * weights[:, :, None]).swapaxes(0, 1).reshape(weights.shape[1], -1)
         roots = weights.T @ self.means + weighted @ self.gains.reshape(-1, self.gains.shape[2])
-        return np.maximum(roots, LEAST_ROOT, out=roots)
+        return Prediction(
+            self.tails.fade(np.maximum(roots, LEAST_ROOT, out=roots)), weights.T @ self.ceilings
+        )
 
-    def _onto_totals(self, roots: np.ndarray, target: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    def _onto_totals(
+        self, prediction: Prediction, target: np.ndarray, weights: np.ndarray | None
+    ) -> np.ndarray:
         """Smooth corrections bring each group so near its total that the last scaling leaves no step."""
-        rows, moving = np.arange(len(roots)), roots
+        roots, edges = prediction.roots, self.tails.edges
+        rows, moving, highest = np.arange(len(roots)), roots, prediction.ceiling[:, edges]
         for _ in range(MOST_CORRECTIONS):
             missing = target[rows] - np.sqrt(
                 self._means(moving**2, None if weights is None else weights[rows])
             )
-            far = np.flatnonzero((np.abs(missing) > NEAR_ENOUGH) @ np.ones(len(self.widths)))
+            gaps = np.hstack([missing, np.minimum(highest[rows] - moving[:, edges], 0)])
+            far = np.flatnonzero((np.abs(gaps) > NEAR_ENOUGH) @ np.ones(gaps.shape[1]))
             if not len(far):
                 break
-            rows, moving = rows[far], np.maximum(moving[far] + missing[far] @ self.correction, LEAST_ROOT)
-            roots[rows] = moving
+            rows, moving = rows[far], np.maximum(moving[far] + gaps[far] @ self.correction, LEAST_ROOT)
+            roots[rows] = self.tails.fade(moving)
         return roots

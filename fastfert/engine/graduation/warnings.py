@@ -6,7 +6,7 @@ from ...schedules import warning_codes as codes
 from ..measures.warnings import ENOUGH_BIRTHS, HIGHEST_RATE, impossible_counts
 from .kriging import Splitter
 
-# The schedules of the Human Fertility Database and of the UN stay within these, all but one in a thousand.
+# The schedules of the Human Fertility Database and of the UN all stay within these.
 DEEPEST_TROUGH = 1 / 3  # between two higher groups, as a share of the highest
 MOST_IN_A_YEAR = 0.15  # of the total
 MOST_AT_THE_ENDS = 0.1  # of the total, under 15 and from 45 on
