@@ -1,14 +1,19 @@
 """Values as text for people."""
 
-import unicodedata
+import re
 from typing import Any
+
+# Controls, line and paragraph separators, marks that reorder what follows, and halves of a character.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def printable(text: str) -> str:
     """Control characters spelled out, so that a user's text cannot steer a terminal."""
-    return "".join(
-        repr(c)[1:-1] if unicodedata.category(c) == "Cc" or c in "\u202d\u202e" else c for c in text
-    )
+    return _UNPRINTABLE.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
 
 
 def cell_text(value: Any, exact: bool = False) -> str:

@@ -6,11 +6,23 @@ import logging
 from collections.abc import Iterable
 from typing import Any
 
+from .display import printable, printable_lines
+
+
+def _spell_out_controls(record: logging.LogRecord) -> bool:
+    record.msg, record.args = printable(record.getMessage()), None
+    return True
+
+
 notices = logging.getLogger("fastfert")
+notices.addFilter(_spell_out_controls)
 
 
 class InputError(ValueError):
     """Data or options that cannot be used. The message names the place and the remedy."""
+
+    def __str__(self) -> str:
+        return printable_lines(super().__str__())
 
 
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:

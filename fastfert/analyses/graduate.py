@@ -143,5 +143,7 @@ def _note_idle_options(groups: Schedules, smooth: bool, design_effect: float, ba
         notices.warning("--smooth has no effect on groups without counts. Give births and exposure, or --se.")
     if design_effect != 1 and not (smooth and groups.exposure is not None):
         notices.warning("--design-effect has no effect on the rates without --smooth and counts.")
+    if groups.weights is not None:
+        notices.warning("--weight has no effect on graduation, except that zero leaves an age out.")
     if backend == "jax":
         notices.warning("--backend jax has no effect: graduate has nothing to compile.")

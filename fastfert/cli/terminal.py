@@ -5,9 +5,10 @@ import logging
 import shutil
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 
-from ..display import plain_table, printable
+from ..display import plain_table, printable, printable_lines
 from ..schedules.advice import STATUS_ADVICE, WARNING_ADVICE
 
 QUIET_SECONDS = 2.0  # before progress shows
@@ -15,7 +16,7 @@ QUIET_SECONDS = 2.0  # before progress shows
 
 def say(text: str) -> None:
     with contextlib.suppress(OSError):  # with nobody left to read it, the work still counts
-        print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
+        print(printable_lines(text), file=sys.stderr, flush=True)
 
 
 class _Notices(logging.Handler):
@@ -35,6 +36,8 @@ def show_notices() -> None:
     logger = logging.getLogger("fastfert")
     logger.handlers, logger.propagate = [_Notices()], False
     logger.setLevel(logging.INFO)
+    # Libraries quote users' text too, as matplotlib does a character that no font has.
+    warnings.showwarning = lambda message, *_, **__: say(f"Note: {printable(str(message))}")
 
 
 @contextlib.contextmanager
@@ -75,7 +78,7 @@ def show_table(rows: list[list[str]], total: int, keys: int) -> None:
         if width() > room and keys > 2 and len(set(columns[place][1:])) == 1:
             del columns[place]
     if width() > room:
-        columns = [[cell if len(cell) <= 26 else cell[:25] + "…" for cell in column] for column in columns]
+        columns = list(map(_shortened, columns))
     while width() > room and len(columns) > 3:
         columns.pop()
     print(plain_table([list(row) for row in zip(*columns)]))
@@ -83,15 +86,21 @@ def show_table(rows: list[list[str]], total: int, keys: int) -> None:
     say(f"Use -o FILE for {more}every column.")
 
 
-def show_summary(counts: Mapping[str, int], warnings: Mapping[str, int], noun: str, began: float) -> None:
+def _shortened(column: list[str]) -> list[str]:
+    """Unless two keys would then look alike."""
+    short = [cell if len(cell) <= 26 else cell[:25] + "…" for cell in column]
+    return short if len(set(short)) == len(set(column)) else column
+
+
+def show_summary(counts: Mapping[str, int], warned: Mapping[str, int], noun: str, began: float) -> None:
     found = [status for status in STATUS_ADVICE if counts.get(status)]
     listed = ", ".join(f"{counts[status]:,} {status}" for status in found)
     say(f"{sum(counts.values()):,} {noun} in {time.monotonic() - began:.1f} s: {listed}.")
     for status in found:
         if status != "converged":
             say(f"  {status}: {STATUS_ADVICE[status]}")
-    if warnings:
+    if warned:
         say("Warnings, in the column of that name:")
     for code, advice in WARNING_ADVICE.items():
-        if warnings.get(code):
-            say(f"  {warnings[code]:,} {code}: {advice}")
+        if warned.get(code):
+            say(f"  {warned[code]:,} {code}: {advice}")

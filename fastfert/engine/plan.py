@@ -1,13 +1,14 @@
 """A fit's options, checked and resolved against the model and the age grid."""
 
+import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, require_choice
+from ..errors import InputError, require_choice, whole_number
 from ..models.catalogue import find_model, is_catalogued
 from ..models.cubic_spline import cubic_spline, default_knots
 from ..models.definition import SMALLEST_AMPLITUDE, LinearModel, Model
@@ -16,6 +17,7 @@ from .own_models import prepare
 
 LOSSES = ("least_squares", "poisson")
 SEARCHES = ("none", "fast", "normal", "thorough")
+MOST_KNOTS = 20
 
 
 @dataclass(frozen=True)
@@ -125,14 +127,19 @@ def _assemble(model: Model, backend: str, *settings: Any) -> Plan:
 
 def _knots(given: int | Sequence[float] | None, grid: AgeGrid) -> tuple[float, ...]:
     first, last = min(grid.starts), float(grid.ends.max())
+    refusal = InputError(
+        f"Give at most {MOST_KNOTS} different knots, strictly between ages {first:g} and {last:g}."
+    )
     if given is None:
-        inner = default_knots(grid.centres("midpoint"))
-    elif isinstance(given, int):
-        inner = np.linspace(first, last, max(given, 0) + 2)[1:-1].tolist()
+        inner = list(default_knots(grid.centres("midpoint")))
+    elif isinstance(given, Iterable) and not isinstance(given, str):
+        inner = sorted(itertools.islice(given, MOST_KNOTS + 1))
+    elif (count := whole_number("The number of knots", given, 0)) <= MOST_KNOTS:
+        inner = np.linspace(first, last, count + 2)[1:-1].tolist()
     else:
-        inner = sorted(given)
-    if len(inner) > 20 or not (np.diff([first, *inner, last]) > 0).all():
-        raise InputError(f"Give at most 20 different knots, strictly between ages {first:g} and {last:g}.")
+        raise refusal
+    if len(inner) > MOST_KNOTS or not (np.diff([first, *inner, last]) > 0).all():
+        raise refusal
     return tuple(map(float, [first, *inner, last]))
 
 

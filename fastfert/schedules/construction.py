@@ -74,7 +74,8 @@ def key_table(keys: Any, values: Any, count: int) -> pa.Table:
     is_frame = hasattr(values, "iloc") and values.ndim == 2
     if keys is None:
         labels = index_as_keys(values.iloc[:, :0].assign(**{"15": 0})).iloc[:, :-1] if is_frame else {}
-        return arrays.table({"id": np.arange(count)} | {str(name): pa.array(labels[name]) for name in labels})
+        own = {str(name): _portable(pa.chunked_array([pa.array(labels[name])])) for name in labels}
+        return arrays.table({"id": np.arange(count)} | own)
     if hasattr(keys, "iloc"):
         frame = keys if keys.ndim == 2 else keys.to_frame("id")
         keys = pa.Table.from_pandas(_keys_in_rows_of(values, frame), preserve_index=False)
@@ -86,4 +87,16 @@ def key_table(keys: Any, values: Any, count: int) -> pa.Table:
     table = pa.table(keys if isinstance(keys, Mapping) or hasattr(keys, "columns") else {"id": keys})
     if len(table) != count:
         raise InputError(f"There are {len(table)} keys for {count} schedules. Give one for each.")
-    return table.replace_schema_metadata(None)
+    return pa.Table.from_arrays(list(map(_portable, table.columns)), table.column_names)
+
+
+def _portable(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """As text, if the keys have a type that not every output can hold."""
+    if pa.types.is_string_view(column.type):  # polars' text
+        return column.cast(pa.string())
+    if isinstance(column.type, pa.BaseExtensionType):  # pandas' periods, whose storage is a mere count
+        labels = column.to_pandas()
+        return pa.chunked_array(
+            [pa.array(list(map(str, labels)), pa.string(), mask=labels.isna().to_numpy())]
+        )
+    return column

@@ -3,15 +3,19 @@
 import contextlib
 import datetime
 import decimal
+import json
 import math
+import tempfile
 from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
 import pyarrow as pa
 
 from ..errors import InputError
+from .saved import METADATA_KEY
 
 MOST_ROWS = 1_048_576
+MOST_COLUMNS = 16_384
 MOST_CHARACTERS = 32_767
 EXACT_DIGITS = 15
 
@@ -43,28 +47,61 @@ def _cell(value: Any) -> Any:
     return text
 
 
+def _key_cell(value: Any) -> Any:
+    """A sheet rounds numbers, which could make two keys one."""
+    if isinstance(value, float) and not math.isnan(value) and float(f"{value:.{EXACT_DIGITS}g}") != value:
+        return repr(value)
+    return _cell(value)
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str, *_: object) -> int:
+    if text.startswith("<r>") and text.endswith("</r>"):  # xlsxwriter would take it for its own markup
+        return sheet.write_rich_string(row, column, text[0], text[1], text[2:])
+    return sheet.write_string(row, column, text)
+
+
 @contextlib.contextmanager
 def workbook(file: BinaryIO, schema: pa.Schema) -> Iterator[Callable[[pa.Table], None]]:
     import xlsxwriter
 
-    as_typed = {"strings_to_formulas": False, "strings_to_urls": False, "default_date_format": "yyyy-mm-dd"}
-    book = xlsxwriter.Workbook(file, {"constant_memory": True, "remove_timezone": True, **as_typed})
-    sheet, written = book.add_worksheet("fastfert"), 1
-    sheet.add_write_handler(str, lambda worksheet, *cell: worksheet.write_string(*cell))
-    sheet.write_row(0, 0, schema.names)
+    if len(schema) > MOST_COLUMNS:
+        raise InputError(f"A sheet holds at most {MOST_COLUMNS:,} columns. Write .parquet or .csv.")
+    has_times = any(pa.types.is_timestamp(kind) for kind in schema.types)
+    keys = _key_count(schema)
+    converters = [_key_cell] * keys + [_cell] * (len(schema) - keys)
+    written = 1
 
     def write(table: pa.Table) -> None:
         nonlocal written
         check_rows(written - 1 + len(table))
         for batch in table.to_batches(10_000):
-            for row in zip(*(column.to_pylist() for column in batch.columns)):
-                sheet.write_row(written, 0, map(_cell, row))
+            columns = [map(convert, column.to_pylist()) for convert, column in zip(converters, batch.columns)]
+            for row in zip(*columns):
+                sheet.write_row(written, 0, row)
                 written += 1
 
-    try:
-        yield write
-    finally:
+    with tempfile.TemporaryDirectory(prefix="fastfert-", ignore_cleanup_errors=True) as scratch:
+        options = {
+            "constant_memory": True,
+            "tmpdir": scratch,
+            "use_zip64": True,  # takes effect only on a sheet that is too big for plain zip
+            "remove_timezone": True,
+            "default_date_format": "yyyy-mm-dd" + " hh:mm:ss" * has_times,
+        }
+        book = xlsxwriter.Workbook(file, options)
+        sheet = book.add_worksheet("fastfert")
+        sheet.add_write_handler(str, _write_text)
         try:
+            sheet.write_row(0, 0, map(_cell, schema.names))
+            yield write
             book.close()
         except xlsxwriter.exceptions.FileCreateError as error:
             raise error.args[0] from None
+        finally:
+            with contextlib.suppress(OSError):  # Windows cannot delete the rows' file while it is open
+                sheet.row_data_fh.close()
+
+
+def _key_count(schema: pa.Schema) -> int:
+    described = json.loads((schema.metadata or {}).get(METADATA_KEY, "{}"))
+    return len(described.get("keys", ()))

@@ -19,7 +19,8 @@ from .atomic import PathLike, atomic_file, cannot_write
 
 ROWS_A_PART = 5_000
 PARTS_AT_ONCE = 4
-_FORMULA = r"^([=@\t\r]|[+-].*[^0-9.,])"
+# A key that has the mark already gets another, or it would become the same as the key without.
+_FORMULA = r"(?s)^('*(?:[=@\t\r]|[+-].*[^0-9.,]))"
 
 Write = Callable[[pa.Table], None]
 
@@ -105,7 +106,12 @@ def _formatted(table: pa.Table, delimiter: str, header: bool) -> Iterator[pa.Buf
     def part(start: int) -> pa.Buffer:
         text = pa.BufferOutputStream()
         options = pyarrow.csv.WriteOptions(include_header=header and not start, delimiter=delimiter)
-        pyarrow.csv.write_csv(table[start : start + ROWS_A_PART], text, options)
+        try:
+            pyarrow.csv.write_csv(table[start : start + ROWS_A_PART], text, options)
+        except pa.ArrowInvalid as error:
+            raise InputError(
+                f"A key cannot be written as text ({error}). Write .parquet or .arrow."
+            ) from None
         return text.getvalue()
 
     starts = range(0, max(len(table), 1), ROWS_A_PART)

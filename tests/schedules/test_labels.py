@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import fastfert
@@ -81,3 +82,47 @@ def test_an_index_of_years_is_kept_and_one_of_row_numbers_is_not():
 def test_where_matches_keys_of_any_type(condition):
     keys = {"year": [2000.0, 2001.0], "urban": [True, False], "share": [0.1, 1e-7], "name": ["a.b", "axb"]}
     assert Schedules.from_arrays(RATES, AGES, keys=keys).where(condition).keys["name"].to_pylist() == ["a.b"]
+
+
+@pytest.mark.parametrize(
+    "exposure",
+    [
+        YEARS.stack()[::-1],
+        {"south": 2 * WOMEN, "north": WOMEN},
+        {group: YEARS[group].to_numpy() for group in GROUPS[::-1]},
+        YEARS.iloc[::-1].rename_axis("id").reset_index(),
+        pa.Table.from_pandas(YEARS.iloc[:, ::-1], preserve_index=False),
+        YEARS.set_axis(AGES + 2, axis=1).iloc[:, ::-1],
+    ],
+)
+def test_labels_count_in_any_container(exposure):
+    schedules = Schedules.from_arrays(RATES, AGES, keys=["north", "south"], exposure=exposure)
+    assert (schedules.exposure == YEARS.to_numpy()).all()
+
+
+def test_a_series_by_area_is_not_taken_for_one_by_age():
+    areas = list("abcdefg")
+    exposure = pd.Series(WOMEN, areas)[::-1]
+    schedules = Schedules.from_arrays(np.full((7, 7), 0.1), AGES, keys=areas, exposure=exposure)
+    assert (schedules.exposure == WOMEN[:, None]).all()
+
+
+@pytest.mark.parametrize(
+    ("exposure", "says"),
+    [
+        (pd.Series(100.0, range(15, 50)), "several values for the ages 15-19"),
+        (pd.Series(WOMEN, ["15-17", *GROUPS[1:]]), "lacks 15-19"),
+        (YEARS.set_axis([2001, 2000]).iloc[:1], "do not match the keys"),
+        (pd.DataFrame([WOMEN] * 3, [2001, 2000, 2005], GROUPS), "do not match the keys"),
+    ],
+)
+def test_labels_that_do_not_fit_are_refused(exposure, says):
+    with pytest.raises(InputError, match=says):
+        Schedules.from_arrays(
+            np.full((3, 7), 0.1), AGES, keys={"year": [2000, 2001, 2002]}, exposure=exposure
+        )
+
+
+def test_keys_with_other_labels_are_refused():
+    with pytest.raises(InputError, match="labels of keys"):
+        Schedules.from_arrays(FRAME / YEARS, AGES, keys=pd.Series({"south": "S", "west": "W"}))
