@@ -2,8 +2,11 @@
 
 import _thread
 import contextlib
+import errno
 import io
+import os
 import signal
+import stat
 import sys
 import threading
 from collections.abc import Iterator
@@ -20,6 +23,8 @@ def stopped_by_signals() -> Iterator[None]:
     numbers = [signal.SIGINT, signal.SIGTERM]
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # not under nohup
         numbers.append(signal.SIGHUP)
+    if hasattr(signal, "SIGBREAK"):  # Ctrl-Break on Windows
+        numbers.append(signal.SIGBREAK)
     for number in numbers:
         signal.signal(number, _stop)
     sys.unraisablehook = _report_unless_stop
@@ -57,12 +62,18 @@ class _StandardOutput(io.FileIO):
             return super().write(content)
         except OSError as error:
             self.failed = True
-            if isinstance(error, BrokenPipeError):
+            if self._is_closed_pipe(error):
                 raise SystemExit(CLOSED_PIPE) from None
             raise InputError(
                 f"Cannot write to standard output: {error.strerror}. What it holds is incomplete. "
                 "Make room, or write a file with -o."
             ) from None
+
+    def _is_closed_pipe(self, error: OSError) -> bool:
+        """Windows reports one as an invalid argument."""
+        if error.errno == errno.EINVAL:
+            return not stat.S_ISREG(os.fstat(self.fileno()).st_mode)
+        return isinstance(error, BrokenPipeError)
 
 
 @contextlib.contextmanager

@@ -35,7 +35,7 @@ def test_strict_turns_flags_into_failure(command):
         ("fit asfr.csv -o asfr.csv", "is the input"),
         ("fit absent.csv -o nowhere/fits.csv", "Cannot write"),
         ("fit asfr.csv -o fits.doc", ".parquet"),
-        ("fit asfr.csv --device tpu", "not available"),
+        pytest.param("fit asfr.csv --device tpu", "not available", marks=pytest.mark.jax),
         ("curves asfr.csv --ages young", "15:49"),
     ],
 )
@@ -62,7 +62,9 @@ def test_a_terminal_table_keeps_markup_as_text(capsys):
     assert "[bold]x[/bold]" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "how", ["kill", *(pytest.param(name, marks=pytest.mark.posix) for name in ("SIGINT", "SIGTERM"))]
+)
 def test_a_stopped_run_leaves_the_earlier_file(counts, tmp_path, how):
     counts.write(tmp_path / "in.parquet")
     (tmp_path / "out.csv").write_text("earlier")
@@ -80,7 +82,7 @@ def test_a_stopped_run_leaves_the_earlier_file(counts, tmp_path, how):
     with subprocess.Popen(line, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         assert "Read 300" in process.stderr.readline()
         time.sleep(1.5)
-        process.send_signal(how)
+        process.kill() if how == "kill" else process.send_signal(getattr(signal, how))
         assert "Traceback" not in process.communicate()[1]
     assert process.returncode != 0 and (tmp_path / "out.csv").read_text() == "earlier"
-    assert how == signal.SIGKILL or len(list(tmp_path.iterdir())) == 2
+    assert how == "kill" or len(list(tmp_path.iterdir())) == 2

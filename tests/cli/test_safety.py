@@ -17,7 +17,8 @@ def folder(tmp_path, published, counts, command):
     fastfert.fit(published).write(tmp_path / "fits.parquet")
     counts.write(tmp_path / "counts.csv")
     os.link(tmp_path / "asfr.csv", tmp_path / "hard.csv")
-    (tmp_path / "soft.png").symlink_to("fits.parquet")
+    if sys.platform != "win32":  # where only administrators may make one
+        (tmp_path / "soft.png").symlink_to("fits.parquet")
     return tmp_path
 
 
@@ -29,7 +30,7 @@ def contents(folder):
     "arguments",
     [
         "curves fits.parquet --data asfr.csv -o hard.csv",
-        "plot fits.parquet -o soft.png",
+        pytest.param("plot fits.parquet -o soft.png", marks=pytest.mark.posix),
         "fit - -o asfr.csv",
         "pool counts.csv --standard asfr.csv --curves-to ./asfr.csv",
         "bootstrap counts.csv --bands asfr.csv --replicates-to hard.csv",
@@ -53,6 +54,7 @@ def test_standard_output_is_guarded_too(folder):
 
 
 @pytest.mark.parametrize("arguments", ["fit counts.csv", "models"])
+@pytest.mark.posix
 def test_a_full_disk_is_an_error_even_unbuffered(folder, arguments):
     resource = pytest.importorskip("resource")
     with open(folder / "out.csv", "w") as output:
@@ -81,6 +83,7 @@ def test_a_closed_pipe_ends_quietly_and_leaves_no_file(folder):
     assert process.returncode == 141 and "Error" not in said and contents(folder) == before
 
 
+@pytest.mark.posix
 def test_a_hang_up_leaves_no_file(folder):
     before, line = (
         contents(folder),
