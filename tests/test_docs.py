@@ -24,6 +24,8 @@ def examples(page):
             yield language, code
 
 
+@pytest.mark.jax
+@pytest.mark.posix  # the examples are written for bash
 @pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda page: page.stem)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

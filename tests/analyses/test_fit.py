@@ -1,4 +1,3 @@
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -158,7 +157,10 @@ def test_keys_keep_their_types_and_survive_a_clash(said):
     assert "'key_location'" in said()
 
 
+@pytest.mark.jax
 def test_a_curve_of_ones_own_gets_everything(counts, tmp_path):
+    import jax.numpy as jnp
+
     @fastfert.curve(area=(0, 20), mu=(1, 4), sigma=(0.05, 2))
     def lognormal(x, area, mu, sigma):
         density = jnp.exp(-((jnp.log(x - 18) - mu) ** 2) / (2 * sigma**2)) / (x - 18) / sigma

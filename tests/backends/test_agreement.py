@@ -26,6 +26,7 @@ def districts():
 
 
 @pytest.mark.parametrize(("name", "loss"), CASES)
+@pytest.mark.jax
 def test_every_model_and_loss(districts, name, loss):
     ours, theirs = (
         fastfert.fit(districts, name, loss=loss, backend=b, search="fast") for b in ("numpy", "jax")
@@ -40,6 +41,7 @@ def test_every_model_and_loss(districts, name, loss):
     assert np.isclose(ours["tfr_se"], theirs["tfr_se"], rtol=1e-2, equal_nan=True).mean() > 0.8
 
 
+@pytest.mark.jax
 def test_the_bootstrap_draws_the_same(districts):
     def replicates(backend):
         parts = []
@@ -49,6 +51,7 @@ def test_the_bootstrap_draws_the_same(districts):
     np.testing.assert_allclose(replicates("numpy"), replicates("jax"), rtol=1e-6)
 
 
+@pytest.mark.jax
 def test_auto_goes_by_the_size_of_the_whole_input_and_is_recorded(districts, tmp_path):
     small, large = fastfert.fit(districts), fastfert.fit(districts, total=1_000_000)
     assert (small.options["backend"], large.options["backend"]) == ("numpy", "jax")

@@ -4,7 +4,6 @@ import dataclasses
 import math
 import pickle
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
@@ -12,7 +11,11 @@ from scipy.optimize import curve_fit
 
 import fastfert
 from fastfert import InputError, Model, Parameter, Schedules
+from fastfert.backends import has_jax
 from tests.samples import AGES, BIRTHS, WOMEN
+
+if has_jax():
+    import jax.numpy as jnp
 
 DISTRICT = Schedules.from_counts(BIRTHS, WOMEN, AGES)
 BOUNDS = {"h": (0, 1), "m": (15, 40)}
@@ -52,6 +55,7 @@ def test_any_library_will_do(function):
     np.testing.assert_allclose(fitted(fastfert.curve(**BOUNDS)(function)).parameters[0], best(), rtol=1e-5)
 
 
+@pytest.mark.jax
 def test_a_numpy_curve_stays_on_numpy(said):
     assert fitted(fastfert.curve(**BOUNDS)(in_numpy), backend="jax").options["backend"] == "numpy"
     assert "jax.numpy" in said()
@@ -67,6 +71,7 @@ def test_a_changed_global_changes_the_fit_but_not_an_earlier_one(function, backe
     assert (first.predict() == before).all()
 
 
+@pytest.mark.jax
 def test_a_model_is_not_known_by_its_name():
     parameters = (Parameter("h", 0, 1), Parameter("m", 15, 40))
     hadwiger = fastfert.find_model("hadwiger")

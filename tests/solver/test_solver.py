@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import fastfert
-from benchmarks import jax_peers, scipy_loops
+from benchmarks import scipy_loops
 from benchmarks.formulas import on_intervals
 from fastfert.backends import backends_for, ops
 from fastfert.solver import batch
@@ -57,7 +57,13 @@ def test_bounded_rosenbrock(backend):
     assert effort.useful > 0.6 * effort.spent
 
 
-@pytest.mark.parametrize("peer", [scipy_loops.reference, jax_peers.with_jaxopt])
+def with_jaxopt(*arguments):
+    from benchmarks import jax_peers
+
+    return jax_peers.with_jaxopt(*arguments)
+
+
+@pytest.mark.parametrize("peer", [scipy_loops.reference, with_jaxopt])
 def test_peers_find_the_same_optimum_or_a_worse_one(noisy, peer):
     ages, fit = noisy.ages + 2.5, fastfert.fit(noisy, age_rule="midpoint")
     theirs = peer(noisy.rates, ages, scipy_loops.moment_starts(noisy.rates, ages, 5))
