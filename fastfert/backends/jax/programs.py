@@ -68,7 +68,7 @@ def _build(lowered: jax.stages.Lowered, key: str, device: jax.Device) -> Program
 
 
 def lower(function: Program, arguments: Any, device: jax.Device) -> jax.stages.Lowered:
-    placement = jax.sharding.SingleDeviceSharding(device)
+    placement = jax.sharding.make_single_device_sharding(device)
     with tracing_for(Target.OWN_CPU_PROGRAM if device.platform == "cpu" else Target.ACCELERATOR):
         return jax.jit(function, in_shardings=placement, out_shardings=placement).lower(*arguments)
 
@@ -76,7 +76,7 @@ def lower(function: Program, arguments: Any, device: jax.Device) -> jax.stages.L
 @functools.cache
 def _known_options(device: jax.Device) -> dict[str, Any]:
     """The compiler options that this version of XLA accepts."""
-    probe = jax.jit(lambda: 0, out_shardings=jax.sharding.SingleDeviceSharding(device)).lower()
+    probe = jax.jit(lambda: 0, out_shardings=jax.sharding.make_single_device_sharding(device)).lower()
 
     def accepted(options: dict[str, Any]) -> bool:
         try:
