@@ -9,7 +9,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,15 @@ import fastfert
 from .measuring import Row, in_process, parser, publish
 
 # How each data set's id holds its groups and its area.
+AREA_AND_YEAR = r"^(?P<area>.*?)\W*(?P<year>\d{4})$"
+WITH_STATE = r"^(?P<area>(?P<state>..).*?)\W*(?P<year>\d{4})$"
 KEYS = {
-    "us_counties": r"^(?P<area>(?P<state>..).*?)\W*(?P<year>\d{4})$",
-    "sweden_counties": r"^(?P<area>.*?)\W*(?P<year>\d{4})$",
-    "korea_regions": r"^(?P<area>.*?)\W*(?P<year>\d{4})$",
+    "us_counties": WITH_STATE,
+    "sweden_counties": AREA_AND_YEAR,
+    "korea_regions": AREA_AND_YEAR,
+    "colombia_municipalities": WITH_STATE,
+    "hfd": AREA_AND_YEAR,
+    "wpp": AREA_AND_YEAR,
     "dhs_districts": r"^(?P<survey>\S+) (?P<area>.*)$",
 }
 SIZES = (30, 100, 300)
@@ -37,40 +42,59 @@ def keyed(corpus: Path, name: str) -> fastfert.Schedules:
     )
 
 
-def errors(rates: np.ndarray, truth: np.ndarray, like: fastfert.Schedules) -> np.ndarray:
-    def mean_age(values: np.ndarray) -> np.ndarray:
-        return (
-            values @ (like.widths * (like.ages + like.widths / 2)) / np.maximum(values @ like.widths, 1e-12)
-        )
+class Trial(NamedTuple):
+    sample: fastfert.Schedules
+    truth: np.ndarray  # the rates of the births left out
+    variances: np.ndarray  # of those rates
 
-    gaps = (rates - truth, (rates - truth) @ like.widths, mean_age(rates) - mean_age(truth))
-    return np.array([np.sqrt(np.mean(gap**2)) for gap in gaps])
+    @property
+    def noise(self) -> np.ndarray:
+        """The standard error of their TFR."""
+        return np.sqrt(self.variances @ self.sample.widths**2)
 
 
-def trial(whole: fastfert.Schedules, size: int, seed: int, peer: Peer | None) -> Row:
+def thinned(whole: fastfert.Schedules, size: int, seed: int) -> Trial:
     assert whole.births is not None and whole.exposure is not None
     births, widths = whole.births.round().astype(int), whole.widths
     share = np.minimum(size / births.sum(axis=1, keepdims=True), 0.5)
     kept, other_years = np.random.default_rng(seed).binomial(births, share), whole.exposure * (1 - share)
     sample = fastfert.Schedules.from_counts(kept, whole.exposure * share, whole.ages, widths, keys=whole.keys)
     truth = (births - kept) / other_years
-    raw, noise = errors(sample.rates, truth, whole), np.sqrt((truth / other_years) @ widths**2)
-    groups = [name for name in whole.keys.column_names if name != "area"]
+    return Trial(sample, truth, truth / other_years)
+
+
+def errors(rates: np.ndarray, trial: Trial) -> np.ndarray:
+    ages, widths, truth = trial.sample.ages, trial.sample.widths, trial.truth
+
+    def mean_age(values: np.ndarray) -> np.ndarray:
+        return values @ (widths * (ages + widths / 2)) / np.maximum(values @ widths, 1e-12)
+
+    gaps = (rates - truth, (rates - truth) @ widths, mean_age(rates) - mean_age(truth))
+    return np.array([np.sqrt(np.mean(gap**2)) for gap in gaps])
+
+
+def tfr_coverage(pooled: fastfert.Pooled, trial: Trial) -> float:
+    """The births left out are a sample too, so their noise widens each side of the interval."""
+    below, above = (
+        np.hypot(pooled[f"tfr_{side}"] - pooled["tfr"], 1.96 * trial.noise) for side in ("low", "high")
+    )
+    gap = trial.truth @ trial.sample.widths - pooled["tfr"]
+    return 100 * ((gap > -below) & (gap < above)).mean()
+
+
+def scores(trial: Trial, peer: Peer | None) -> Row:
+    sample, raw = trial.sample, errors(trial.sample.rates, trial)
+    groups = [name for name in sample.keys.column_names if name != "area"]
     theirs = None
     if peer:
-        labels = whole.keys.select(groups).to_pandas().agg(" ".join, axis=1)
-        theirs = errors(peer(kept, sample.exposure, labels, whole.ages), truth, whole)
+        labels = sample.keys.select(groups).to_pandas().agg(" ".join, axis=1)
+        theirs = errors(peer(sample.births, sample.exposure, labels, sample.ages), trial)
     row: Row = {}
     for label, within in (("groups", [groups]), ("crossed", [groups, "area"])):
         pooled = fastfert.pool(sample, within=within)
-        ours = errors(pooled.schedules.rates, truth, whole)
+        ours = errors(pooled.schedules.rates, trial)
         row |= dict(zip((f"{label}_{name}" for name in ("rates", "tfr", "age")), ours / raw))
-        # The births left out are a sample too, so their noise widens each side of the interval.
-        below, above = (
-            np.hypot(pooled[f"tfr_{side}"] - pooled["tfr"], 1.96 * noise) for side in ("low", "high")
-        )
-        gap = truth @ widths - pooled["tfr"]
-        row[f"{label}_cover"] = 100 * ((gap > -below) & (gap < above)).mean()
+        row[f"{label}_cover"] = tfr_coverage(pooled, trial)
         if theirs is not None:
             row[f"{label}_over_peer"] = (ours / theirs).mean()
     return row
@@ -82,7 +106,8 @@ def accuracy(corpus: Path, seeds: list[int], peer: Peer | None) -> list[Row]:
         whole = keyed(corpus, name)
         whole = whole[~np.isnan(whole.rates).any(axis=1)]
         for size in SIZES:
-            mean: Any = pd.DataFrame([trial(whole, size, seed, peer) for seed in seeds]).mean().to_dict()
+            trials = [scores(thinned(whole, size, seed), peer) for seed in seeds]
+            mean: Any = pd.DataFrame(trials).mean().to_dict()
             rows.append({"data": name, "births": size} | mean)
     return rows
 

@@ -1,17 +1,18 @@
 """`simulate`: schedules with known parameters and Poisson noise."""
 
-from collections.abc import Iterator, Mapping
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import ArrayLike
 
 from ..backends import backends_for
 from ..engine.measures.curve_measures import MEASURES
 from ..engine.plan import Plan, make_plan
 from ..engine.quadrature.predictions import on_grid
-from ..engine.realistic import realistic_points
+from ..engine.realistic import RelatedDistricts, realistic_points
 from ..engine.resident import measure_points
 from ..engine.search.solutions import box_of, canonical
 from ..errors import InputError, require_choice, whole_number
@@ -19,6 +20,7 @@ from ..models.catalogue import DEFAULT_MODEL
 from ..models.definition import Model
 from ..schedules import arrays
 from ..schedules.collection import Schedules
+from ..schedules.construction import make_grid
 from ..schedules.labelled import broadcast
 from ..writing.atomic import PathLike
 from ..writing.tables import table_writer
@@ -27,6 +29,10 @@ from .results import Result, with_keys
 
 BATCH = 65_536
 WORK_EACH = 50  # only the true measures run on the back end
+MOST_SCHEDULES, MOST_CELLS_IN_MEMORY = 10**9, 4 * 10**8
+MOST_STATES, MOST_YEARS = 10_000, 600
+GROUPS = range(15, 50, 5)
+Batch = tuple[np.random.Generator, pa.Table, np.ndarray]  # its generator, keys and solver's parameters
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +44,7 @@ class Simulation(Schedules):
     def to_arrow(self) -> pa.Table:
         table, rows = super().to_arrow(), arrays.from_numpy(np.nonzero(~np.isnan(self.rates))[0])
         truth = self.truth.to_arrow()
-        for name in truth.column_names[1:]:
+        for name in truth.column_names[len(self.truth.keys) :]:
             table = table.append_column(name, truth[name].take(rows))
         return table.replace_schema_metadata(truth.schema.metadata)
 
@@ -49,17 +55,56 @@ class Simulation(Schedules):
 
 
 def simulate(
-    model: str | Model = DEFAULT_MODEL, n: int = 1000, *, seed: int = 0, **options: Any
+    model: str | Model = DEFAULT_MODEL,
+    n: int = 1000,
+    *,
+    seed: int = 0,
+    states: int | None = None,
+    years: Sequence[int] | None = None,
+    ages: ArrayLike = GROUPS,
+    widths: ArrayLike | None = None,
+    exposure: ArrayLike | None = None,
+    births: float | None = None,
+    parameters: Mapping[str, ArrayLike] | None = None,
+    age_rule: str = "mean",
+    noise: bool = True,
+    backend: str = "auto",
+    progress: Callable[[int], None] | None = None,
 ) -> Simulation:
-    """`n` simulated schedules of births and exposure.
+    """Simulated births and exposure, with the truth beside them.
 
-    ages, widths: the age grid; 15-19 to 45-49 by default.
-    exposure: woman-years per schedule, spread evenly over the ages (default 20,000), or a list by age.
-    births: instead, the expected births per schedule.
-    parameters: by name, one value or one per schedule. The others are drawn to give realistic curves.
-    age_rule, backend: as in `fit`. noise=False gives the expected counts.
+    Parameters:
+        model: the curve that the true rates follow.
+        n: how many schedules; with `states` or `years`, how many districts.
+        seed: the same one gives the same draws.
+        states: draw related districts in so many states, with the keys `state` and `district`.
+        years: give each district a schedule in each of these, along a smooth trend, with the key `year`.
+        ages, widths: the age grid; 15-19 to 45-49 by default.
+        exposure: woman-years per schedule, spread evenly over the ages (default 20,000), or a list by age.
+        births: instead, the expected births per schedule.
+        parameters: by name, one value or one per schedule. The others are drawn to give realistic curves.
+        age_rule, backend: as in `fit`.
+        noise: False gives the expected counts.
+        progress: called with the number of schedules in each finished batch.
+
+    Returns a `Simulation`: `Schedules` with a table `truth`.
+
+    >>> import fastfert
+    >>> districts = fastfert.simulate(n=12, states=3, years=range(2020, 2024), births=40)
+    >>> len(districts), districts.keys.column_names
+    (48, ['state', 'district', 'year'])
     """
-    parts = list(simulate_batches(model, n, seed=seed, **options))
+    count = _schedule_count(n, years)
+    if count * len(make_grid(ages, widths)) > MOST_CELLS_IN_MEMORY:
+        raise InputError(
+            f"{count:,} schedules are too many to hold in memory. Use simulate_batches, or the command."
+        )
+    batches = simulate_batches(
+        model, n, seed=seed, states=states, years=years, ages=ages, widths=widths, exposure=exposure,
+        births=births, parameters=parameters, age_rule=age_rule, noise=noise, backend=backend,
+        progress=progress,
+    )  # fmt: skip
+    parts = list(batches)
     whole, first = Schedules.concatenate(parts), parts[0].truth
     truth = Result(pa.concat_tables(part.truth.to_arrow() for part in parts), first.keys, first.options)
     return Simulation(whole.rates, whole.grid, whole.keys, whole.exposure, truth=truth)
@@ -70,65 +115,121 @@ def simulate_batches(
     n: int = 1000,
     *,
     seed: int = 0,
-    ages: Any = range(15, 50, 5),
-    widths: Any = None,
-    exposure: Any = None,
+    states: int | None = None,
+    years: Sequence[int] | None = None,
+    ages: ArrayLike = GROUPS,
+    widths: ArrayLike | None = None,
+    exposure: ArrayLike | None = None,
     births: float | None = None,
-    parameters: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, ArrayLike] | None = None,
     age_rule: str = "mean",
     noise: bool = True,
     backend: str = "auto",
+    progress: Callable[[int], None] | None = None,
 ) -> Iterator[Simulation]:
-    """The schedules of `simulate`, batch by batch."""
-    n, seed = whole_number("The number of schedules", n, 1), whole_number("The seed", seed, 0)
-    if births is not None and exposure is not None:
-        raise InputError("Give the exposure or the expected births, not both.")
-    blank = Schedules.from_arrays(np.zeros(np.size(ages)), ages, widths)
-    grid = blank.grid
+    """The schedules of `simulate`, with the same parameters, as one `Simulation` after another.
+
+    >>> import fastfert
+    >>> sum(len(batch) for batch in fastfert.simulate_batches(n=10))
+    10
+    """
+    count, seed = _schedule_count(n, years), whole_number("The seed", seed, 0)
+    blank = Schedules.from_arrays(np.zeros(len(make_grid(ages, widths))), ages, widths)
+    grid, women = blank.grid, _woman_years(blank, exposure, births)
     check_backend(backend, None)
     plan = make_plan(model, grid, age_rule=age_rule, backend=backend)
-    backend = choose_backend(backend, None, plan, n * WORK_EACH)
-    given = {name: broadcast(value, (1, n), name)[0] for name, value in (parameters or {}).items()}
+    backend = choose_backend(backend, None, plan, count * WORK_EACH)
+    given = {name: broadcast(value, (1, count), name)[0] for name, value in (parameters or {}).items()}
     for name in given:
         require_choice(f"{plan.model.name} parameter", name, plan.model.names)
-    amount = 20_000 if exposure is None else exposure
-    years = blank.cells(amount, "exposure")
-    if np.isscalar(amount):
-        years = years * np.array(grid.widths) / sum(grid.widths)
-    if not ((years > 0) & (years < 1e15)).all() or not (births is None or 0 < births < 1e15):
-        raise InputError("Exposure and expected births must be above zero and below 1e15.")
-    options = {
-        "simulated": True,
-        "model": plan.model.name,
-        "seed": seed,
-        "age_rule": age_rule,
-        "backend": backend,
-    }
+    options = {"simulated": True, "model": plan.model.name, "seed": seed}
+    options |= {"age_rule": age_rule, "backend": backend}
 
-    for first in range(0, n, BATCH):
-        rows = np.arange(first, min(first + BATCH, n))
-        rng = np.random.default_rng([seed, first])
-        reported = plan.reported(realistic_points(plan, rng, len(rows))).T
+    unrelated = states is None and years is None
+    first = 0
+    for rng, keys, points in (
+        _unrelated(plan, seed, count) if unrelated else _related(plan, seed, int(n), states, years)
+    ):
+        reported = plan.reported(points).T
         for name, values in given.items():
-            reported[:, plan.model.names.index(name)] = values[rows]
+            reported[:, plan.model.names.index(name)] = values[first : first + len(keys)]
         reported = np.column_stack(canonical(plan.model, box_of(plan), list(reported.T)))
         points = np.ascontiguousarray(plan.from_reported(reported))
         rates = _expected_rates(plan, points)
-        scaled = np.broadcast_to(years, rates.shape)
+        scaled = np.broadcast_to(women, rates.shape)
         if births is not None:
             scaled = scaled * births / np.maximum((rates * scaled).sum(axis=1, keepdims=True), 1e-300)
         counts = rng.poisson(rates * scaled) if noise else rates * scaled
-        schedules = Schedules.from_counts(
-            counts, scaled, grid.starts, grid.widths, keys=arrays.table({"id": rows})
-        )
+        schedules = Schedules.from_counts(counts, scaled, grid.starts, grid.widths, keys=keys)
         truths = zip(
             [*plan.model.names, *MEASURES],
             [*reported.T, *measure_points(backends_for(backend)[0], plan, points)],
         )
-        table = with_keys(schedules.keys, arrays.table({f"true_{name}": values for name, values in truths}))
-        yield Simulation(
-            schedules.rates, grid, schedules.keys, schedules.exposure, truth=Result(table, ["id"], options)
-        )
+        table = with_keys(keys, arrays.table({f"true_{name}": values for name, values in truths}))
+        truth = Result(table, keys.column_names, options)
+        first += len(keys)
+        if progress:
+            progress(len(keys))
+        yield Simulation(schedules.rates, grid, schedules.keys, schedules.exposure, truth=truth)
+
+
+def _schedule_count(n: int, years: Sequence[int] | None) -> int:
+    count = whole_number("The number of schedules", n, 1) * len(_checked_years(years))
+    if count > MOST_SCHEDULES:
+        raise InputError(f"Simulate at most {MOST_SCHEDULES:,} schedules, not {count:,}.")
+    return count
+
+
+def _checked_years(years: Sequence[int] | None) -> np.ndarray:
+    if years is None:
+        return np.zeros(1, np.int64)
+    listed = list(itertools.islice(years, MOST_YEARS + 1)) if isinstance(years, Iterable) else []
+    if not 1 <= len(set(listed)) == len(listed) <= MOST_YEARS:
+        raise InputError(f"Give 1 to {MOST_YEARS} different years, such as range(2010, 2020).")
+    return np.array([whole_number("A year", year, 0) for year in listed])
+
+
+def _woman_years(blank: Schedules, exposure: ArrayLike | None, births: float | None) -> np.ndarray:
+    if births is not None and exposure is not None:
+        raise InputError("Give the exposure or the expected births, not both.")
+    amount = 20_000 if exposure is None else exposure
+    women = blank.cells(amount, "exposure")
+    if np.isscalar(amount):
+        women = women * blank.widths / blank.widths.sum()
+    if not ((women > 0) & (women < 1e15)).all() or not (births is None or 0 < births < 1e15):
+        raise InputError("Exposure and expected births must be above zero and below 1e15.")
+    return women
+
+
+def _unrelated(plan: Plan, seed: int, count: int) -> Iterator[Batch]:
+    for first in range(0, count, BATCH):
+        rows, rng = np.arange(first, min(first + BATCH, count)), np.random.default_rng([seed, first])
+        yield rng, arrays.table({"id": rows}), realistic_points(plan, rng, len(rows))
+
+
+def _related(
+    plan: Plan, seed: int, districts: int, states: int | None, years: Sequence[int] | None
+) -> Iterator[Batch]:
+    state_count = 1 if states is None else whole_number("The number of states", states, 1)
+    if state_count > min(districts, MOST_STATES):
+        raise InputError(f"Give no more states than districts, and at most {MOST_STATES:,}.")
+    times = _checked_years(years)
+    progress = (times - times.min()) / max(np.ptp(times), 1)
+    family, step = RelatedDistricts(plan, seed, state_count), BATCH // len(times)
+    for first in range(0, districts, step):
+        numbers, rng = np.arange(first, min(first + step, districts)), np.random.default_rng([seed, first])
+        homes = numbers * state_count // districts
+        keys = {} if states is None else {"state": _names("S", homes, state_count, len(times))}
+        keys["district"] = _names("D", numbers, districts, len(times))
+        if years is not None:
+            keys["year"] = arrays.from_numpy(np.tile(times, len(numbers)))
+        yield rng, arrays.table(keys), family.points(rng, homes, progress)
+
+
+def _names(letter: str, numbers: np.ndarray, count: int, repeats: int) -> pa.Array:
+    """Such as D007, which sort as they count."""
+    names = [f"{letter}{number + 1:0{len(str(count))}}" for number in numbers]
+    return arrays.from_codes(np.arange(len(names)).repeat(repeats), names)
 
 
 def _expected_rates(plan: Plan, points: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Random parameters whose curves could be a real population's."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from .search.library import REFERENCE_AGES, age_moments, draw, find_amplitudes, 
 
 TOTAL_FERTILITY, MEAN_AGES, SPREADS = (1.2, 7.0), (24.0, 33.0), (4.5, 7.5)
 MOST_ROUNDS = 40
+NATIONAL_SHARE, STATE_SHARE, DISTRICT_SHARE = 0.5, 0.3, 0.2  # of a related district's parameters
 
 
 def realistic_points(plan: Plan, rng: np.random.Generator, count: int) -> np.ndarray:
@@ -37,6 +39,39 @@ def realistic_points(plan: Plan, rng: np.random.Generator, count: int) -> np.nda
         if sum(map(len, kept)) >= count:
             break
     return np.concatenate(kept)[:count]
+
+
+class RelatedDistricts:
+    """Districts whose parameters blend realistic ones: the nation's, their state's and their own.
+
+    Each of the three moves from one realistic point towards another as the years pass.
+    """
+
+    def __init__(self, plan: Plan, seed: int, states: int) -> None:
+        self._plan, rng = plan, np.random.default_rng([seed, 0, 1])
+        self._nation, self._states = _Paths.drawn(plan, rng, 1), _Paths.drawn(plan, rng, states)
+
+    def points(self, rng: np.random.Generator, states: np.ndarray, progress: np.ndarray) -> np.ndarray:
+        """For new districts in `states`, district by district, at each `progress` from 0 to 1."""
+        blend = NATIONAL_SHARE * self._nation.at(progress) + STATE_SHARE * self._states.at(progress)[states]
+        blend += DISTRICT_SHARE * _Paths.drawn(self._plan, rng, len(states)).at(progress)
+        return blend.reshape(-1, blend.shape[-1])
+
+
+class _Paths(NamedTuple):
+    starts: np.ndarray  # (paths, parameters)
+    goals: np.ndarray
+    turns: np.ndarray  # the progress at which each moves fastest
+
+    @classmethod
+    def drawn(cls, plan: Plan, rng: np.random.Generator, count: int) -> "_Paths":
+        starts, goals = np.split(realistic_points(plan, rng, 2 * count), 2)
+        return cls(starts, goals, rng.uniform(0.2, 0.8, count))
+
+    def at(self, progress: np.ndarray) -> np.ndarray:
+        """(paths, times, parameters), along an S that goes up to half of the way."""
+        way = 0.5 / (1 + np.exp(-6 * (progress - self.turns[:, None])))
+        return self.starts[:, None] + way[:, :, None] * (self.goals - self.starts)[:, None]
 
 
 def _linear_points(plan: Plan, rng: np.random.Generator, count: int) -> np.ndarray:

@@ -79,8 +79,8 @@ def test_odd_schedules_get_an_estimate_or_a_flag():
     births, women = data.births.copy(), data.exposure.copy()
     births[0], births[1, 2:], births[2], births[3, 0], births[4] = 0, np.nan, 0.25, -1, np.nan
     pooled = fastfert.pool(Schedules.from_counts(births, women, AGES, keys=data.keys), within="state")
-    assert list(pooled["status"][:5]) == ["converged"] * 3 + ["invalid_data", "too_few_points"]
-    assert (pooled["tfr_low"][:3] > 0).all() and np.isnan(pooled["tfr"][3:5]).all()
+    assert list(pooled["status"][:5]) == ["converged"] * 3 + ["invalid_data", "no_data"]
+    assert (pooled["tfr_low"][[0, 1, 2, 4]] > 0).all() and np.isnan(pooled["tfr"][3])
     assert np.isfinite(pooled.schedules.rates[1]).all() and list(pooled["births"][[0, 2]]) == [0, 1.75]
 
 

@@ -1,35 +1,46 @@
 """`pool`: estimates for small areas, which borrow from one another."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ...engine.graduation.block import Graduator
-from ...engine.measures.warnings import HIGHEST_RATE, impossible_counts
 from ...engine.plan import check_design_effect
-from ...engine.pooling.learning import Posterior, learn
+from ...engine.pooling.counts import Counts
+from ...engine.pooling.effects import Grouping
+from ...engine.pooling.estimates import Estimates
+from ...engine.pooling.joint import Joint, Learnt
+from ...engine.pooling.learning import learn
 from ...engine.pooling.parameters import Request, parameter_block
 from ...engine.pooling.pattern import age_pattern
-from ...engine.pooling.summaries import covers, measure_columns
-from ...errors import InputError, notices, unknown, whole_number
+from ...engine.pooling.series import learn_series
+from ...engine.pooling.totals import keeping_births
+from ...errors import InputError, notices, whole_number
 from ...models.catalogue import find_model
 from ...models.definition import Model
-from ...schedules import arrays, warning_codes
-from ...schedules.ages import AgeGrid
+from ...schedules import arrays
 from ...schedules.collection import Schedules
-from ...schedules.keys import group_codes, group_count
-from ...schedules.statuses import CONVERGED, INVALID_DATA, STATUSES, TOO_FEW_POINTS
 from ..bootstrap import REPLICATES_PER_BLOCK
 from ..fit_result import check_level
 from ..inputs import FitOptions, input_paths, read_data, split_options
 from ..jobs import Job, restricted
 from ..results import announce_warnings, with_keys
-from .result import Pooled, on_intervals
+from .evidence import check_observed, counts_of, has_real_exposure, reported_ages, standard_rates
+from .result import Pooled
+from .structure import (
+    Keys,
+    Within,
+    codes_of,
+    groupings_of,
+    key_names,
+    named_groupings,
+    panel_of,
+    without_namesakes,
+)
+from .table import pooled_table
+from .totals import require_women
 
-Within = str | Sequence[str | Sequence[str]] | None
-SUMMARISED_AT_ONCE = 256
+MOST_REPLICATES, HIGHEST_THRESHOLD = 100_000, 1000
 _FOR_THE_MODEL = (
     "age_rule",
     "fixed",
@@ -50,7 +61,10 @@ def pool(
     model: str | Model | None = None,
     *,
     within: Within = None,
-    standard: Any = None,
+    over: str | None = None,
+    keep_totals: Keys | None = None,
+    suppressed_below: int | None = None,
+    standard: object = None,
     level: float = 0.95,
     replicates: int = 200,
     seed: int = 0,
@@ -59,55 +73,87 @@ def pool(
 ) -> Pooled:
     """Estimate each schedule from its own counts and from those of the others.
 
-    within: groupings to borrow within, each a key or a list of keys, as in [["state", "year"], "district"].
-    standard: one schedule, as `Schedules` or anything that `read` takes, that supplies the age pattern.
-    model: add this curve's parameters, with intervals from fitting `replicates` draws of each schedule.
-    Other options are those of `fit`.
+    Parameters:
+        data: births and woman-years, as `Schedules` or anything that `read` takes.
+        model: add this curve's parameters, with intervals from fitting `replicates` draws of each schedule.
+        within: groupings to borrow within, each a key or a list of keys, as in ["state", ["urban", "coast"]].
+        over: the key that holds the time. Schedules that agree in every other key are one area's series.
+        keep_totals: keys of groups whose pooled births must add up to their observed ones, age by age.
+        suppressed_below: a missing count beside a known exposure is under this number.
+        standard: one schedule, as `Schedules` or anything that `read` takes, that supplies the age pattern.
+        level: that of the limits.
+        seed: for the model's draws.
+        design_effect: multiplies the variance of survey counts.
+        options: those of `read`, and for the model those of `fit`.
+
+    Returns a `Pooled`, with a row for each schedule.
+
+    >>> import fastfert
+    >>> districts = fastfert.simulate(n=12, states=3, years=range(2020, 2024), births=40)
+    >>> pooled = fastfert.pool(districts, within="state", over="year")
+    >>> bool(pooled["tfr"].std() < pooled["tfr_observed"].std())
+    True
     """
     check_level(level)
     check_design_effect(design_effect)
-    replicates, seed = whole_number("replicates", replicates, 2), whole_number("The seed", seed, 0)
+    replicates, seed = (
+        _within_limit("replicates", replicates, 2, MOST_REPLICATES),
+        whole_number("The seed", seed, 0),
+    )
+    if suppressed_below is not None:
+        suppressed_below = _within_limit("--suppressed-below", suppressed_below, 1, HIGHEST_THRESHOLD)
     schedules, settings = split_options(data, options)
-    schedules, outside = (
-        restricted(schedules, settings.age_range),
-        None if standard is None else read_data(standard, {}),
-    )
+    schedules = restricted(schedules, settings.age_range)
+    outside = None if standard is None else read_data(standard, {})
     _check_request(schedules, settings, model and find_model(model))
-    names = _groupings(within, schedules.keys.column_names)
-    status = _statuses(schedules)
-    posterior = _learn(schedules, status == CONVERGED, names, outside, design_effect)
+    keys, women_known = schedules.keys, has_real_exposure(schedules)
+    groupings = named_groupings(within, keys)
+    if over is None:
+        groupings = [without_namesakes(names, keys) for names in groupings]
+    else:
+        over = key_names([over], keys, "--over")[0]
+    if keep_totals is not None:
+        keep_totals = key_names(keep_totals, keys, "--keep-totals")
+        require_women(women_known, "--keep-totals")
 
-    cover = covers(schedules.grid, ~np.isnan(schedules.rates)) & (status == CONVERGED)[:, None]
+    cover = reported_ages(schedules)
+    counts = counts_of(schedules, cover, suppressed_below, design_effect)
+    learnt = _learn(schedules, counts, groupings, over, outside)
     rates, group_rates = (
-        np.where(cover, matrix, np.nan) for matrix in (posterior.rates, posterior.group_rates)
+        np.where(cover, own, np.nan) for own in (learnt.posterior.rates, learnt.group_rates)
     )
-    table = _table(schedules, status, posterior, rates, level)
-    described = {
-        "within": names,
+    if keep_totals is not None:
+        rates = _keeping_totals(rates, counts, Grouping(codes_of(keys, keep_totals)))
+    found = Estimates(rates, group_rates, learnt.posterior, Joint(learnt.model, np.arange(len(rates))))
+    table = pooled_table(schedules, found, level)
+
+    described: dict[str, Any] = {"within": groupings, "over": over, "keep_totals": keep_totals}
+    described |= {
+        "suppressed_below": suppressed_below,
         "standard": outside is not None,
-        "level": level,
-        "design_effect": design_effect,
+        "level": float(level),
     }
-    described |= {"ages": schedules.grid.starts, "widths": schedules.grid.widths, "backend": "numpy"}
+    described |= {"design_effect": float(design_effect), "women_known": women_known, "backend": "numpy"}
+    described |= {"ages": schedules.grid.starts, "widths": schedules.grid.widths}
     if model is not None:
-        job = Job(Schedules(rates, schedules.grid, schedules.keys), model, settings, replicates)
-        table = _with_parameters(table, job, Request(schedules.keys, posterior, replicates, seed, level))
-        described |= {"fit": job.described(), "replicates": replicates, "seed": seed, "backend": job.backend}
+        job = Job(Schedules(rates, schedules.grid, keys), model, settings, replicates)
+        table = _with_parameters(table, job, Request(keys, found.posterior, replicates, seed, level))
+        described |= {"fit": job.described(), "parameters": list(job.plan.model.names)}
+        described |= {"replicates": replicates, "seed": seed, "backend": job.backend}
     inputs = [] if outside is None else input_paths(outside, {})
-    errors = np.sqrt(posterior.log_variances)
-    result = Pooled(
-        with_keys(schedules.keys, table), described, schedules, (rates, group_rates), errors, inputs
-    )
-    announce_warnings(result, "the pooled schedules")
+    result = Pooled(with_keys(keys, table), described, schedules, found, inputs)
+    _announce(result)
     return result
 
 
+def _within_limit(name: str, value: int, least: int, most: int) -> int:
+    if whole_number(name, value, least) > most:
+        raise InputError(f"{name} can be at most {most:,}, not {value:,}.")
+    return int(value)
+
+
 def _check_request(schedules: Schedules, settings: FitOptions, model: Model | str | None) -> None:
-    if schedules.exposure is None:
-        raise InputError(
-            "Pooling weighs each rate by the births behind it, and this input has only rates. "
-            "Give births and woman-years (--births, --exposure), or the rates' standard errors (--se COLUMN)."
-        )
+    check_observed(schedules)
     if settings.loss != FitOptions.loss:
         raise InputError(
             "Pooling is Poisson already, and a curve is fitted to its rates by least squares. Drop --loss."
@@ -127,89 +173,39 @@ def _is_set(value: Any, default: Any) -> bool:
     )
 
 
-def _groupings(within: Within, keys: list[str]) -> list[list[str]]:
-    given = [within] if isinstance(within, str) else within or ()
-    groupings = [[item] if isinstance(item, str) else list(item) for item in given]
-    for name in (name for grouping in groupings for name in grouping if name not in keys):
-        raise unknown("key for --within", name, keys)
-    return groupings
-
-
-def _statuses(schedules: Schedules) -> np.ndarray:
-    status = np.full(len(schedules), CONVERGED, np.int8)
-    status[np.isnan(schedules.rates).all(axis=1)] = TOO_FEW_POINTS
-    status[((schedules.rates < 0) | np.isinf(schedules.rates)).any(axis=1)] = INVALID_DATA
-    return status
-
-
 def _learn(
     schedules: Schedules,
-    usable: np.ndarray,
-    names: list[list[str]],
+    counts: Counts,
+    groupings: list[list[str]],
+    over: str | None,
     standard: Schedules | None,
-    design_effect: float,
-) -> Posterior:
-    """A schedule that cannot be used takes part with no exposure, and so changes nothing."""
-    assert schedules.exposure is not None
-    counted = ~np.isnan(schedules.rates) & usable[:, None]
-    exposure = np.where(counted, schedules.exposure, 0) / design_effect
-    births = np.where(counted, schedules.rates, 0) * exposure
-    if not births.any():
-        raise InputError("No schedule has any births, so there is nothing to pool. Check the input.")
-    outside = None if standard is None else _standard_rates(standard, schedules.grid)
-    pattern = age_pattern(schedules.grid, births.sum(axis=0), exposure.sum(axis=0), outside)
-    groupings: dict[bytes, np.ndarray] = {}
-    for grouping in names:
-        codes = group_codes([arrays.decoded(schedules.keys[name]) for name in grouping], len(schedules))
-        if 1 < group_count(codes) < len(codes):
-            groupings[codes.tobytes()] = codes
-        else:
-            kind = "all in one group" if group_count(codes) == 1 else "each in a group by itself"
-            notices.warning(f"--within {','.join(grouping)} has no effect: it puts the schedules {kind}.")
-    return learn(births, exposure, pattern, list(groupings.values()))
+) -> Learnt:
+    outside = None if standard is None else standard_rates(standard, schedules.grid)
+    pattern = age_pattern(schedules.grid, counts, outside)
+    if over is None:
+        return learn(counts, pattern, groupings_of(schedules.keys, groupings))
+    return learn_series(counts, pattern, *panel_of(schedules.keys, groupings, over))
 
 
-def _standard_rates(standard: Schedules, grid: AgeGrid) -> np.ndarray:
-    if len(standard) != 1:
-        raise InputError(f"The standard holds {len(standard):,} schedules. Give a file with just one.")
-    whole = standard.grid == grid and not np.isnan(standard.rates).any()
-    years = AgeGrid.of(range(int(min(grid.starts)), int(np.ceil(grid.ends.max()))), 1)
-    rates = (
-        standard.rates
-        if whole
-        else on_intervals(Schedules(on_intervals(standard, years), years, standard.keys), grid)
-    )
-    if not (np.isfinite(rates).all() and rates.min() >= 0 < rates.max()):
-        raise InputError("The standard has a negative or unreadable rate, or no births. Correct it.")
-    return rates[0]
+def _keeping_totals(rates: np.ndarray, counts: Counts, groups: Grouping) -> np.ndarray:
+    counted = np.where(counts.suppressed, 0, counts.exposure)
+    if counts.suppressed.any():
+        notices.warning("--keep-totals keeps the births that are given. The suppressed ones come on top.")
+    return keeping_births(rates, counts.births, counted, groups)
 
 
-def _table(
-    schedules: Schedules, status: np.ndarray, posterior: Posterior, rates: np.ndarray, level: float
-) -> pa.Table:
-    grid, usable = schedules.grid, status == CONVERGED
-    years = grid.years
-    single, cover = Graduator(grid, years)(rates).rates, ~np.isnan(rates) | ~usable[:, None]
-    blocks = [slice(first, first + SUMMARISED_AT_ONCE) for first in range(0, len(rates), SUMMARISED_AT_ONCE)]
-    parts = [
-        measure_columns(grid, posterior.take(rows), cover[rows], years, single[rows], level)
-        for rows in blocks
-    ]
-    with np.errstate(invalid="ignore"):
-        numbers = {"births": np.nansum(np.asarray(schedules.births), axis=1)}
-        numbers["tfr_observed"] = np.nansum(schedules.rates * schedules.widths, axis=1)
-    numbers |= {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    numbers["own_share"] = posterior.own_share(schedules.widths * cover)
-    numbers = {name: np.where(usable, values, np.nan) for name, values in numbers.items()}
-    warnings = warning_codes.HIGH_PEAK * (numbers["peak_rate"] > HIGHEST_RATE)
-    warnings |= warning_codes.IMPOSSIBLE_COUNTS * impossible_counts(
-        schedules.rates, schedules.unexposed_births
-    )
-    return arrays.table(
-        {"status": arrays.from_codes(status, STATUSES)}
-        | numbers
-        | {"warnings": warning_codes.as_text(warnings)}
-    )
+def _announce(result: Pooled) -> None:
+    announce_warnings(result, "the pooled schedules")
+    if count := result.status_counts()["no_data"]:
+        why = (
+            ""
+            if result.options["women_known"]
+            else " With standard errors, rates that are all zero count as none."
+        )
+        notices.warning(
+            f"{count:,} of {len(result):,} schedules have no data. They get the estimate that their groups "
+            f"and other years give, and the status no_data.{why}"
+        )
 
 
 def _with_parameters(table: pa.Table, job: Job, request: Request) -> pa.Table:

@@ -2,6 +2,7 @@
 
 import sys
 import textwrap
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -20,14 +21,21 @@ app = typer.Typer()
 
 @app.command(
     epilog=examples(
-        "simulate -n 100000 -o simulated.parquet", "simulate -m gamma -n 50 --ages 15:49 -o s.csv"
+        "simulate -n 100000 -o simulated.parquet",
+        "simulate -m gamma -n 50 --ages 15:49 -o s.csv",
+        "simulate -n 60 --states 5 --years 2010:2023 --births 40 -o districts.csv",
     )
 )
 @with_options()
 def simulate(
-    n: Annotated[int, Option("-n", "--schedules", help="How many schedules.")] = 1000,
+    n: Annotated[int, Option("-n", "--schedules", help="How many schedules, or districts.")] = 1000,
     model: OneModel = DEFAULT_MODEL,
     seed: Seed = 0,
+    states: Annotated[int | None, Option(help="Draw related districts in so many states.")] = None,
+    years: Annotated[
+        str | None,
+        Option(metavar="FIRST:LAST", help="Give each district these years: 2010:2023 or 2001,2011."),
+    ] = None,
     ages: Ages = "15:49:5",
     exposure: Annotated[
         str | None, Option(help="Woman-years per schedule (20000), or a list by age.")
@@ -49,15 +57,27 @@ def simulate(
         "births": births,
     }
     if exposure is not None:
-        years = numbers(exposure, "--exposure", "20000 or 900,850,800")
-        options["exposure"] = years if len(years) > 1 else years[0]
-    with fastfert.table_writer(output or sys.stdout.buffer) as write:
-        write.expect(n * len(options["ages"]))
+        women = numbers(exposure, "--exposure", "20000 or 900,850,800")
+        options["exposure"] = women if len(women) > 1 else women[0]
+    options |= {"states": states, "years": None if years is None else _years(years)}
+    count = n * len(options["years"] or [0])
+    with fastfert.table_writer(output or sys.stdout.buffer) as write, terminal.progress(count) as advance:
+        write.expect(count * len(options["ages"]))
         for batch in fastfert.simulate_batches(
-            model, n, seed=seed, age_rule=age_rule, noise=noise, backend=backend, **options
+            model, n, seed=seed, age_rule=age_rule, noise=noise, backend=backend, progress=advance, **options
         ):
             write(batch.to_arrow())
-    terminal.say(f"Simulated {n:,} schedules of {model}.")
+    terminal.say(f"Simulated {count:,} schedules of {model}.")
+
+
+def _years(text: str) -> Sequence[float]:
+    example = "2010:2023, 2000:2020:5 or 2001,2011"
+    if "," in text:
+        return numbers(text, "--years", example)
+    first, last, step = [*numbers(text, "--years", example, ":", range(2, 4)), 1.0][:3]
+    if not (0 <= first <= last <= 9999 and step >= 1) or first % 1 or step % 1:
+        raise fastfert.InputError(f"--years {text} must run upwards in whole years, like {example}.")
+    return range(int(first), int(last) + 1, int(step))
 
 
 @app.command(epilog=examples("inspect download.csv --id GEO --id REF_DATE"))

@@ -13,8 +13,15 @@ class Grouping:
         self.codes, self._order = codes, np.argsort(codes, kind="stable")
         self.sizes = np.bincount(codes)
         self._firsts = np.cumsum(self.sizes) - self.sizes
+        self._trivial = np.array_equal(codes, np.arange(len(codes)))
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """Each member gets its group's value."""
+        return values if self._trivial else values[self.codes]
 
     def sums(self, values: np.ndarray) -> np.ndarray:
+        if self._trivial:
+            return values
         if len(self.sizes) == 1:
             return values.sum(axis=0, keepdims=True)
         return np.add.reduceat(values[self._order], self._firsts)

@@ -10,7 +10,7 @@ from ...schedules.statuses import AT_BOUND
 from ..block import Block, fit_block, label_columns
 from ..resampling.draws import generators
 from ..resampling.replicates import refit, summarise
-from .learning import Posterior
+from .posterior import Posterior
 
 
 class Request(NamedTuple):

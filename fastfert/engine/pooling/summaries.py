@@ -1,16 +1,25 @@
-"""Measures of pooled schedules, with their errors and limits."""
+"""Errors and limits of pooled measures and rates."""
 
 import functools
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
 from ...schedules.ages import AgeGrid
 from ..measures.curve_measures import MEASURES
-from .learning import Posterior
+from .measures import TINY, Measures, estimates, of_single_years
+from .posterior import Posterior
+from .splitting import ERROR_SHAPES, Split, splits
 
 DRAWS = 64
+AT_ONCE = 256
 _POSITIVE = ("tfr", "sd_age", "peak_rate")
+
+
+class Band(NamedTuple):
+    low: np.ndarray
+    high: np.ndarray
 
 
 def covers(grid: AgeGrid, present: np.ndarray) -> np.ndarray:
@@ -22,87 +31,116 @@ def covers(grid: AgeGrid, present: np.ndarray) -> np.ndarray:
     return cover
 
 
-def interpolation(grid: AgeGrid, ages: np.ndarray) -> np.ndarray:
-    """The matrix that takes values at the grid's midpoints to other exact ages, linearly."""
-    centres = grid.centres("midpoint")
-    order = np.argsort(centres, kind="stable")
-    return np.array([np.interp(ages, centres[order], row[order]) for row in np.eye(len(grid))])
-
-
 def normal_multiple(level: float) -> float:
     return NormalDist().inv_cdf(0.5 + level / 2)
 
 
 @functools.cache
-def _balanced_draws(shapes: int, ages: int) -> tuple[np.ndarray, np.ndarray]:
-    """The same for every area, in opposite pairs and with exactly the right covariance, so that few
-    will do."""
-    half = max(DRAWS // 2, shapes + ages)
-    draws = np.linalg.qr(np.random.default_rng(0).normal(size=(half, shapes + ages)))[0] * np.sqrt(half)
-    both = np.vstack([draws, -draws])
-    return both[:, :shapes], both[:, shapes:]
+def balanced_normals(*sizes: int) -> list[np.ndarray]:
+    """An array (draws, size) for each size. They are the same for every area, in opposite pairs and with
+    exactly the right covariance, so that few will do."""
+    half = max(DRAWS // 2, sum(sizes))
+    draws = np.linalg.qr(np.random.default_rng(0).normal(size=(half, sum(sizes))))[0] * np.sqrt(half)
+    return np.split(np.vstack([draws, -draws]), np.cumsum(sizes)[:-1], axis=1)
 
 
-def measure_columns(
-    grid: AgeGrid,
-    posterior: Posterior,
-    cover: np.ndarray,
-    years: np.ndarray,
-    single: np.ndarray,
-    level: float,
-) -> dict[str, np.ndarray]:
-    """`single` holds the pooled rates in the single `years`, from which the peak is read."""
-    deviations = posterior.deviations(*_balanced_draws(*posterior.basis.shape[::-1]))
-    drawn = np.exp(posterior.log_rates[:, None] + deviations) * cover[:, None]
-    log_single = np.log(np.maximum(single, 1e-300))[:, None]
-    estimates = _of_groups(grid, (posterior.rates * cover)[:, None]) | _of_peak(years, log_single)
-    draws = _of_groups(grid, drawn) | _of_peak(
-        years, log_single + deviations @ interpolation(grid, years + 0.5)
-    )
-    columns: dict[str, np.ndarray] = {}
-    for name in MEASURES:
-        estimate, values = estimates[name][:, 0], draws[name]
-        low, high = _limits(name, estimate, values, normal_multiple(level))
-        if name.endswith("_age") and name != "sd_age":
-            low, high = np.maximum(low, min(grid.starts)), np.minimum(high, grid.ends.max())
-        columns |= {
-            name: estimate,
-            f"{name}_se": values.std(axis=1),
-            f"{name}_low": low,
-            f"{name}_high": high,
-        }
-    return columns
+def _single_year_draws(
+    posterior: Posterior, split: Split, single: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Without and with the error of splitting."""
+    ages, shapes = posterior.basis.shape
+    of_shapes, of_errors, of_ages = balanced_normals(shapes, ERROR_SHAPES * split.is_needed, ages)
+    deviations = posterior.deviations(of_shapes, of_ages) - posterior.log_variances[:, None] / 2
+    moved = split.moved(single, deviations)
+    return moved, split.blurred(single, moved, of_errors)
 
 
-def _of_groups(grid: AgeGrid, rates: np.ndarray) -> dict[str, np.ndarray]:
-    """As a demographer works them out from a table: each group's births stand at its midpoint."""
-    widths, centres = np.array(grid.widths), grid.centres("midpoint")
-    weights = np.array(
-        [widths, widths * centres, widths * centres**2, np.clip(35 - np.array(grid.starts), 0, widths)]
-    )
-    tfr, first, second, young = np.moveaxis(rates @ weights.T, -1, 0)
-    spread = np.sqrt(np.maximum(second / tfr - (first / tfr) ** 2, 1e-12))
-    return {"tfr": tfr, "mean_age": first / tfr, "sd_age": spread, "share_before_35": young / tfr}
+def point_estimates(grid: AgeGrid, rates: np.ndarray) -> Measures:
+    found = {name: np.full(len(rates), np.nan) for name in MEASURES}
+    for rows, split, single in splits(grid, rates, grid.years, AT_ONCE):
+        for name, values in estimates(grid, rates[rows], split, single).items():
+            found[name][rows] = values
+    return found
 
 
-def _of_peak(years: np.ndarray, log_rates: np.ndarray) -> dict[str, np.ndarray]:
-    """The highest single year, and the top of the parabola through it and its neighbours."""
-    highest = log_rates.argmax(axis=2)[..., None]
-    before, at, after = (
-        np.take_along_axis(log_rates, (highest + step).clip(0, len(years) - 1), 2)[..., 0]
-        for step in (-1, 0, 1)
-    )
-    shift = 0.5 * (after - before) / np.maximum(2 * at - before - after, 1e-12)
-    return {"peak_age": years[highest[..., 0]] + 0.5 + shift, "peak_rate": np.exp(at)}
+def measure_columns(grid: AgeGrid, posterior: Posterior, cover: np.ndarray, level: float) -> Measures:
+    """Each measure with its `_se`, `_low` and `_high`."""
+    rates, multiple = np.where(cover, posterior.rates, np.nan), normal_multiple(level)
+    found = {name: np.full((4, len(rates)), np.nan) for name in MEASURES}
+    for rows, split, single in splits(grid, rates, grid.years, AT_ONCE):
+        moved, blurred = _single_year_draws(posterior.take(rows), split, single)
+        draws = of_single_years(split, blurred) | {"tfr": (moved @ split.inside).astype(float)}
+        finer = of_single_years(split, single)
+        for name, estimate in estimates(grid, rates[rows], split, single).items():
+            # What the midpoints of groups get wrong, as far as the single years show it, is an error too.
+            error = np.hypot(draws[name].std(axis=1), finer[name] - estimate)
+            low, high = _limits(name, estimate, finer[name], draws[name], multiple)
+            found[name][:, rows] = estimate, error, low, high
+    for name in ("mean_age", "peak_age"):
+        found[name][2:] = found[name][2:].clip(min(grid.starts), grid.ends.max())
+    suffixes = ("", "_se", "_low", "_high")
+    return {name + suffix: values for name in MEASURES for suffix, values in zip(suffixes, found[name])}
 
 
-def _limits(name: str, estimate: np.ndarray, draws: np.ndarray, multiple: float) -> np.ndarray:
+def with_estimates(columns: Measures, moved: Measures) -> Measures:
+    """For estimates that were moved off the posterior's: the move counts as error, and limits reach them."""
+    changed = dict(moved)
+    for name, estimate in moved.items():
+        changed[f"{name}_se"] = np.hypot(columns[f"{name}_se"], estimate - columns[name])
+        changed[f"{name}_low"] = np.minimum(columns[f"{name}_low"], estimate)
+        changed[f"{name}_high"] = np.maximum(columns[f"{name}_high"], estimate)
+    return columns | changed
+
+
+def _limits(name: str, estimate: np.ndarray, finer: np.ndarray, draws: np.ndarray, multiple: float) -> Band:
     """Normal limits, on a scale on which the measure is nearly normal and cannot leave its range."""
-    sides = multiple * np.array([[-1], [1]])
-    if name in _POSITIVE:
-        return estimate * np.exp(sides * np.log(draws).std(axis=1))
-    if name != "share_before_35":
-        return estimate + sides * draws.std(axis=1)
-    shares = draws.clip(1e-12, 1 - 1e-12)
-    factors = np.exp(sides * np.log(shares / (1 - shares)).std(axis=1))
-    return estimate * factors / (1 - estimate + estimate * factors)
+    centre, finer, draws = (_to_normal(name, values) for values in (estimate, finer, draws))
+    reach = multiple * np.hypot(draws.std(axis=1), finer - centre)
+    low, high = (_from_normal(name, centre + side * reach) for side in (-1, 1))
+    return Band(np.minimum(low, estimate), np.maximum(high, estimate))
+
+
+def _to_normal(name: str, values: np.ndarray) -> np.ndarray:
+    if name == "share_before_35":
+        shares = values.clip(1e-12, 1 - 1e-12)
+        return np.log(shares / (1 - shares))
+    return np.log(np.maximum(values, TINY)) if name in _POSITIVE else values
+
+
+def _from_normal(name: str, values: np.ndarray) -> np.ndarray:
+    if name == "share_before_35":
+        return 1 / (1 + np.exp(-values))
+    return np.exp(values) if name in _POSITIVE else values
+
+
+def rate_limits(
+    grid: AgeGrid, posterior: Posterior, cover: np.ndarray, wanted: AgeGrid, level: float
+) -> Band:
+    """On the data's intervals, or on others of whole years."""
+    rates, multiple = np.where(cover, posterior.rates, np.nan), normal_multiple(level)
+    if wanted == grid:
+        return _lognormal_band(rates, np.sqrt(posterior.log_variances), multiple)
+    years = np.arange(min(grid.years[0], wanted.years[0]), max(grid.years[-1], wanted.years[-1]) + 1)
+    averaging = averaging_onto(wanted, years)
+    band = Band(*np.full((2, len(rates), len(wanted)), np.nan))
+    for rows, split, single in splits(grid, rates, years, AT_ONCE):
+        moved, blurred = _single_year_draws(posterior.take(rows), split, single)
+        plain, split_up = moved @ averaging, split.with_totals_of(blurred, moved) @ averaging
+        centre = single @ averaging
+        low, high = _lognormal_band(centre, np.log(np.maximum(plain, TINY)).std(axis=1), multiple)
+        # The error of splitting is even on the scale of roots, where it is added.
+        root, blur = np.sqrt(centre), multiple * np.sqrt(((split_up**0.5 - plain**0.5) ** 2).mean(axis=1))
+        band.low[rows] = np.maximum(root - np.hypot(root - np.sqrt(low), blur), 0) ** 2
+        band.high[rows] = (root + np.hypot(np.sqrt(high) - root, blur)) ** 2
+    return band
+
+
+def averaging_onto(grid: AgeGrid, years: np.ndarray) -> np.ndarray:
+    """The matrix that takes rates in single years to their means in the grid's intervals."""
+    return ((years >= np.array(grid.starts)[:, None]) & (years < grid.ends[:, None])).T / grid.widths
+
+
+def _lognormal_band(rates: np.ndarray, log_errors: np.ndarray, multiple: float) -> Band:
+    """A rate is the mean of a lognormal, whose limits lie around its median."""
+    median, factor = rates * np.exp(-(log_errors**2) / 2), np.exp(multiple * log_errors)
+    return Band(np.minimum(median / factor, rates), np.maximum(median * factor, rates))
