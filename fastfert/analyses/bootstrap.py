@@ -51,7 +51,7 @@ def bootstrap(
     model: str | Model = DEFAULT_MODEL,
     *,
     replicates: int = 1000,
-    seed: int = 0,
+    seed: int | None = None,
     level: float = 0.95,
     ages: Any = None,
     widths: Any = 1,
@@ -66,12 +66,13 @@ def bootstrap(
     """
     find_model(model)
     check_level(level)
-    replicates, seed = whole_number("replicates", replicates, 2), whole_number("The seed", seed, 0)
+    replicates = whole_number("replicates", replicates, 2)
+    seed = None if seed is None else whole_number("The seed", seed, 0)
     if replicates > MOST_REPLICATES:
         raise InputError(f"Ask for at most {MOST_REPLICATES:,} replicates, not {replicates:,}.")
     schedules, settings = split_options(data, options)
     job = Job(schedules, model, settings, replicates)
-    if schedules.exposure is None:
+    if schedules.exposure is None and not schedules.derived:
         notices.warning(
             "The input has no counts, so residuals are resampled. That shows how far the curve misses the "
             "rates, not sampling error, and a handful of ages (such as seven groups) tells very little, "
@@ -91,7 +92,7 @@ def bootstrap(
 def _run(
     job: Job,
     replicates: int,
-    seed: int,
+    seed: int | None,
     level: float,
     grid: AgeGrid | None,
     sink: Callable[[pa.Table], None] | None = None,

@@ -103,6 +103,8 @@ class Job:
             "age_range": None if options.age_range is None else [float(age) for age in options.age_range],
             "weights": weights if weights is not None or self.schedules.weights is None else "per schedule",
             "backend": self.backend,
+            "counts": self.schedules.exposure is not None,
+            "derived": self.schedules.derived,
         }
 
     def run(
@@ -118,8 +120,8 @@ class Job:
         schedules = self.schedules
         optional = (schedules.exposure, schedules.weights, self.starts, schedules.unexposed_births)
         exposure, weights, starts, unexposed = (None if table is None else table[rows] for table in optional)
-        where = (self.backend, self.options.device, number)
-        return Block(self.plan, schedules.rates[rows], exposure, weights, starts, unexposed, *where)
+        where, derived = (self.backend, self.options.device, number), schedules.derived is not None
+        return Block(self.plan, schedules.rates[rows], exposure, weights, starts, unexposed, *where, derived)
 
 
 def run_jobs(

@@ -28,6 +28,7 @@ class Block(NamedTuple):
     backend_name: str
     device_name: str | None
     number: int
+    derived: bool = False  # the rates are estimates, whose residuals say nothing of their errors
 
     @property
     def inputs(self) -> Inputs:
@@ -68,7 +69,17 @@ def fit_block(block: Block) -> Fitted:
     columns |= {"has_negative": sums["negatives"], "age_from": solution.age_from, "age_to": solution.age_to}
     columns |= {"n_points": n_points, "iterations": solution.iterations.astype(np.int64)}
     warnings = find_warnings(plan, data, block.unexposed_births, points, columns, found.steepest_step)
-    return Fitted(status, points, found.covariance, columns, warnings)
+    fitted = Fitted(status, points, found.covariance, columns, warnings)
+    return _without_errors(plan, fitted) if block.derived else fitted
+
+
+def _without_errors(plan: Plan, fitted: Fitted) -> Fitted:
+    unknown = {f"{name}_se": np.full(len(fitted.status), np.nan) for name in (*plan.model.names, *MEASURES)}
+    return fitted._replace(
+        covariance=np.full_like(fitted.covariance, np.nan),
+        columns=fitted.columns | unknown,
+        warnings=fitted.warnings & ~warning_codes.WEAK_PARAMETERS | warning_codes.DERIVED_RATES,
+    )
 
 
 def label_columns(plan: Plan, status: np.ndarray) -> dict[str, pa.Array]:

@@ -25,4 +25,9 @@ WARNING_ADVICE = {
     "Check the input; for noisy counts use --smooth or fastfert pool.",
     "much_filled": "Over a fifth of the total lies at ages that the input lacks, so it is guesswork. "
     "Supply those groups, or leave them out with --ages.",
+    "derived_rates": "The rates were graduated, pooled or projected, so their scatter says nothing of their "
+    "errors, and none are given. Take errors from fastfert pool, or from the original counts.",
+    "one_year": "The area has one schedule to go by, so its age pattern is held. Supply earlier years.",
+    "last_incomplete": "The area's last schedule lacks a valid rate, which was taken from an earlier one. "
+    "Correct the input, or assume the tfr itself.",
 }

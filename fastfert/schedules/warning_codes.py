@@ -13,6 +13,7 @@ HIGH_PEAK, TOTAL_MISMATCH, CLIFF = _BITS["high_peak"], _BITS["total_mismatch"], 
 FEW_BIRTHS, IMPOSSIBLE_COUNTS = _BITS["few_births"], _BITS["impossible_counts"]
 WEAK_PARAMETERS = _BITS["weak_parameters"]
 ODD_SHAPE, MUCH_FILLED = _BITS["odd_shape"], _BITS["much_filled"]
+DERIVED_RATES, ONE_YEAR, LAST_INCOMPLETE = _BITS["derived_rates"], _BITS["one_year"], _BITS["last_incomplete"]
 
 
 def as_coded(bits: np.ndarray) -> pa.DictionaryArray:

@@ -154,7 +154,7 @@ def _next_in_line(free: Array, lanes: _Lanes, queue: Rows) -> tuple[Array, Array
     """Which lanes take a waiting descent, and the descent that every lane then has."""
     turn = lanes.taken + ops.running_count(free) - 1
     entering = free & (turn < queue.count)
-    return ops.keep([entering, ops.where(entering, ops.take(queue.places, turn), lanes.places)])
+    return ops.keep((entering, ops.where(entering, ops.take(queue.places, turn), lanes.places)))
 
 
 @ops.stage

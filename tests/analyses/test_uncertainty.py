@@ -114,7 +114,8 @@ def test_bare_rates_get_a_residual_bootstrap_and_a_warning(said):
     x = np.arange(15.5, 50)
     rates = 0.3 - 0.003 * x + np.random.default_rng(0).normal(0, 0.01, 35)
     result = fastfert.bootstrap(Schedules.from_arrays([rates], x - 0.5), "polynomial1", replicates=4000)
-    assert result["a1_se"][0] == pytest.approx(stats.linregress(x, rates).stderr, rel=0.05)
+    student = stats.linregress(x, rates).stderr * stats.t.std(len(x) - 2)
+    assert result["a1_se"][0] == pytest.approx(student, rel=0.04)
     assert "tells very little" in said()
 
 

@@ -1,6 +1,9 @@
 """The bootstrap's random rates. They are drawn with NumPy, and so are the same on both back ends."""
 
 import hashlib
+import itertools
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -9,59 +12,81 @@ from ...schedules import arrays
 from ..block import Block
 from ..measures.sparse_counts import plausible_rates
 from ..observations import observe
+from ..plan import Plan
 from ..quadrature.predictions import on_grid
 
 Streams = list[np.random.Generator]
+Pieces = Iterator[tuple[np.ndarray, np.ndarray]]  # the ages in use, and replicates of their rates
 
 
-def generators(keys: pa.Table, rows: np.ndarray, seed: int) -> Streams:
-    """One stream per schedule, set by the seed and its key, so neither order nor chunking changes a draw."""
+def generators(keys: pa.Table, rows: np.ndarray, seeds: int | Sequence[object]) -> Streams:
+    """One stream per schedule, set by its seed and its key, so neither order nor chunking changes a draw."""
     chosen = zip(*(column.to_pylist() for column in keys.take(arrays.from_numpy(rows)).columns))
-    digests = (
-        hashlib.blake2b(repr((seed, *map(str, key))).encode(), digest_size=16).digest() for key in chosen
-    )
+    each = itertools.repeat(seeds) if isinstance(seeds, int) else seeds
+    texts = (repr((seed, *map(str, key))) for seed, key in zip(each, chosen))
+    digests = (hashlib.blake2b(text.encode(), digest_size=16).digest() for text in texts)
     return [np.random.Generator(np.random.PCG64(int.from_bytes(digest))) for digest in digests]
 
 
-def draw(block: Block, points: np.ndarray, rows: np.ndarray, streams: Streams, each: int) -> np.ndarray:
-    """Rates (rows × each, ages), missing where the parent's are. `points` holds those rows' fits."""
+def seeds_from_data(block: Block, rows: np.ndarray) -> list[bytes]:
+    """A seed for each schedule, so that two runs on different data under one key draw independently."""
+    tables = [block.rates] if block.exposure is None else [block.rates, block.exposure]
+    # Single precision hides how a file's format has rounded the last digits.
+    cells = np.stack([table[rows] for table in tables], axis=-1).astype("<f4")
+    return [own[~np.isnan(own[:, 0])].tobytes() for own in cells]
+
+
+def draw(
+    block: Block, points: np.ndarray, rows: np.ndarray, streams: Streams, pieces: Sequence[int]
+) -> Iterator[np.ndarray]:
+    """For each size in `pieces`, rates (rows, size, ages), missing where the parent's are.
+
+    `points` holds those rows' fits. How the replicates are cut into pieces does not change them.
+    """
     weights = np.ones((len(rows), 1)) if block.weights is None else block.weights[rows]
     rates = np.where(weights > 0, block.rates[rows], np.nan)
-    drawn = np.full((len(rows), each, rates.shape[1]), np.nan)
     if block.exposure is None:
-        _add_residuals(block, points, rates, np.broadcast_to(np.sqrt(weights), rates.shape), streams, drawn)
+        target, fitted = observe(block.plan, rates).target, on_grid(block.plan, points).T
+        roots = np.broadcast_to(np.sqrt(weights), rates.shape)
+        sources = map(partial(_with_residuals, block.plan, pieces), streams, target, fitted, roots)
     else:
         years = block.exposure[rows] / block.plan.design_effect  # it acts as a smaller sample
-        _draw_births(plausible_rates(block.plan.grid, rates, years), years, streams, drawn)
-    return drawn.reshape(-1, rates.shape[1])
+        plausible = plausible_rates(block.plan.grid, rates, years)
+        sources = map(partial(_with_new_births, pieces), streams, plausible, years)
+    schedules = list(sources)
+    for size in pieces:
+        drawn = np.full((len(rows), size, rates.shape[1]), np.nan)
+        for replicates, (used, values) in zip(drawn, map(next, schedules)):
+            replicates[:, used] = values
+        yield drawn
 
 
-def _draw_births(rates: np.ndarray, exposure: np.ndarray, streams: Streams, drawn: np.ndarray) -> None:
-    for out, rng, rate, years in zip(drawn, streams, rates, exposure):
-        used = ~np.isnan(rate)
-        expected = np.minimum(rate[used] * years[used], 1e18)
-        out[:, used] = rng.poisson(expected, (len(out), len(expected))) / years[used]
+def _with_new_births(
+    pieces: Sequence[int], stream: np.random.Generator, rates: np.ndarray, years: np.ndarray
+) -> Pieces:
+    used = ~np.isnan(rates)
+    expected = np.minimum(rates[used] * years[used], 1e18)
+    for size in pieces:
+        yield used, stream.poisson(expected, (size, len(expected))) / years[used]
 
 
-def _add_residuals(
-    block: Block,
-    points: np.ndarray,
-    rates: np.ndarray,
-    roots: np.ndarray,
-    streams: Streams,
-    drawn: np.ndarray,
-) -> None:
-    plan, each = block.plan, drawn.shape[1]
-    target, fitted = observe(plan, rates).target, on_grid(plan, points).T
-    for out, rng, observed, curve, root in zip(drawn, streams, target, fitted, roots):
-        used = ~np.isnan(observed)
-        residuals, size = (observed - curve)[used] * root[used], used.sum()
-        spare = size - plan.free.sum()
-        # Fitting shrinks residuals, and a few tell the errors' size only roughly: as in Student's t,
-        # each replicate draws a size of its own.
-        spread = np.sqrt((residuals**2).sum() / rng.chisquare(spare, (each, 1)))
-        shapes = (residuals - residuals.mean()) / max(residuals.std(), 1e-300)
-        values = curve[used] + spread * shapes[rng.integers(size, size=(each, size))] / root[used]
+def _with_residuals(
+    plan: Plan,
+    pieces: Sequence[int],
+    stream: np.random.Generator,
+    observed: np.ndarray,
+    fitted: np.ndarray,
+    root_weights: np.ndarray,
+) -> Pieces:
+    used = ~np.isnan(observed)
+    residuals, ages = (observed - fitted)[used] * root_weights[used], used.sum()
+    # Fitting shrinks residuals, and a few tell the errors' size only roughly: as in Student's t,
+    # each replicate draws a size of its own.
+    spreads = np.sqrt((residuals**2).sum() / stream.chisquare(ages - plan.free.sum(), (sum(pieces), 1)))
+    shapes = (residuals - residuals.mean()) / max(residuals.std(), 1e-300)
+    for spread in np.split(spreads, np.cumsum(pieces[:-1], dtype=int)):
+        errors = spread * shapes[stream.integers(ages, size=(len(spread), ages))]
+        values = fitted[used] + errors / root_weights[used]
         if direction := plan.running_sum:
             values = np.diff(values[:, ::direction], axis=1, prepend=0)[:, ::direction]
-        out[:, used] = values
+        yield used, values

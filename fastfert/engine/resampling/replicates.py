@@ -10,15 +10,19 @@ from ...schedules.ages import AgeGrid
 from ...schedules.statuses import AT_BOUND, STATUSES
 from ..block import Block, Fitted, fit_block, label_columns
 from ..measures.curve_measures import MEASURES
+from ..plan import Plan
 from ..quadrature.predictions import on_grid
 from ..resident import Inputs, compile_ahead, refit_rates
-from .draws import draw, generators
+from .draws import draw, generators, seeds_from_data
+
+REPLICATES_AT_ONCE = 65_536
+CURVE_CELLS_AT_ONCE = 4_000_000
 
 
 class Request(NamedTuple):
     keys: pa.Table
     replicates: int
-    seed: int
+    seed: int | None  # None takes each schedule's from its data
     level: float
     grid: AgeGrid | None  # for bands
     keep: bool  # the replicates themselves
@@ -30,49 +34,94 @@ class Resampled(NamedTuple):
     replicates: pa.Table | None
 
 
+class _Replicates(NamedTuple):
+    """Those of the block's `rows`. The arrays end in the axes (rows, replicates)."""
+
+    rows: np.ndarray
+    points: np.ndarray
+    status: np.ndarray
+    values: np.ndarray  # the reported parameters, then the measures
+
+
 def bootstrap_block(task: tuple[Block, Request]) -> Resampled:
     block, request = task
-    plan, count, each = block.plan, len(block.rates), request.replicates
-    compile_ahead(block.backend, plan, block.inputs, refits=True)
+    compile_ahead(block.backend, block.plan, block.inputs, refits=True)
     parent = fit_block(block)
-    rows = np.flatnonzero(~np.isnan(parent.points[:, 0]))
+    replicates = _replicate(block, request, parent)
+    return Resampled(
+        _intervals(block.plan, parent, replicates, request.level),
+        None if request.grid is None else _bands(block.plan, parent, replicates, request.grid, request.level),
+        _listing(block.plan, replicates) if request.keep else None,
+    )
+
+
+def _replicate(block: Block, request: Request, parent: Fitted) -> _Replicates:
+    usable = ~np.isnan(parent.points[:, 0]) & (not block.derived)
     if block.exposure is None:
-        rows = rows[parent.columns["n_points"][rows] > plan.free.sum()]  # an exact fit leaves no residuals
-    drawn = draw(block, parent.points[rows], rows, generators(request.keys, rows, request.seed), each)
-    points, status, values = refit(block, parent, rows, drawn)
-    ok = status <= AT_BOUND
-    names = [*plan.model.names, *MEASURES]
+        usable &= parent.columns["n_points"] > block.plan.free.sum()  # an exact fit leaves no residuals
+    rows, each = np.flatnonzero(usable), request.replicates
+    seeds = seeds_from_data(block, rows) if request.seed is None else request.seed
+    most = max(REPLICATES_AT_ONCE // max(len(rows), 1), 1)
+    pieces = [min(most, each - first) for first in range(0, each, most)]
 
-    def reduced(samples: np.ndarray) -> np.ndarray:
-        full = np.full((3, len(samples), count), np.nan)
-        full[:, :, rows] = summarise(
-            np.where(ok, samples, np.nan).reshape(len(samples), len(rows), each), request.level
-        )
-        return full
+    def refitted(drawn: np.ndarray) -> list[np.ndarray]:
+        points, status, values = refit(block, parent, rows, drawn.reshape(-1, drawn.shape[2]))
+        return [part.reshape(*part.shape[:-1], *drawn.shape[:2]) for part in (points.T, status, values)]
 
+    draws = draw(block, parent.points[rows], rows, generators(request.keys, rows, seeds), pieces)
+    parts = zip(*map(refitted, draws))
+    return _Replicates(rows, *(np.concatenate(own, axis=-1) if len(own) > 1 else own[0] for own in parts))
+
+
+def _errors_and_limits(
+    parent: Fitted, replicates: _Replicates, samples: np.ndarray, level: float
+) -> np.ndarray:
+    """(3, schedules of the block) from the samples (rows, replicates) of one quantity."""
+    full = np.full((3, len(parent.status)), np.nan)
+    full[:, replicates.rows] = summarise(np.where(replicates.status <= AT_BOUND, samples, np.nan), level)
+    return full
+
+
+def _intervals(plan: Plan, parent: Fitted, replicates: _Replicates, level: float) -> pa.Table:
     columns = label_columns(plan, parent.status)
-    for name, (error, low, high) in zip(names, reduced(values).swapaxes(0, 1)):
+    for name, samples in zip([*plan.model.names, *MEASURES], replicates.values):
+        error, low, high = _errors_and_limits(parent, replicates, samples, level)
         columns |= {name: parent.columns[name], f"{name}_se": error, f"{name}_low": low, f"{name}_high": high}
-    for name, flags in {"ok": ok, "at_bound": status == AT_BOUND, "failed": ~ok}.items():
-        columns[f"replicates_{name}"] = np.zeros(count, np.int64)
-        columns[f"replicates_{name}"][rows] = flags.reshape(len(rows), each).sum(axis=1)
+    status = replicates.status
+    for name, flags in {
+        "ok": status <= AT_BOUND,
+        "at_bound": status == AT_BOUND,
+        "failed": status > AT_BOUND,
+    }.items():
+        columns[f"replicates_{name}"] = np.zeros(len(parent.status), np.int64)
+        columns[f"replicates_{name}"][replicates.rows] = flags.sum(axis=1)
+    return arrays.table(columns | {"warnings": warning_codes.as_text(parent.warnings)})
 
-    columns["warnings"] = warning_codes.as_text(parent.warnings)
 
-    bands = kept = None
-    if request.grid is not None:
-        name = "running_sum" if plan.running_sum else "rate"
-        centre, curves = (on_grid(plan, p, request.grid) for p in (parent.points, points))
-        labels = (name, f"{name}_se", f"{name}_low", f"{name}_high")
-        bands = arrays.table(
-            {label: array.T.ravel() for label, array in zip(labels, [centre, *reduced(curves)])}
-        )
-    if request.keep:
-        numbers = {"row": np.repeat(rows, each), "replicate": np.tile(np.arange(1, each + 1), len(rows))}
-        kept = arrays.table(
-            numbers | {"status": arrays.from_codes(status, STATUSES)} | dict(zip(names, values))
-        )
-    return Resampled(arrays.table(columns), bands, kept)
+def _bands(plan: Plan, parent: Fitted, replicates: _Replicates, grid: AgeGrid, level: float) -> pa.Table:
+    points = replicates.points.reshape(len(replicates.points), -1).T
+    ages_at_once, by_age = max(CURVE_CELLS_AT_ONCE // max(len(points), 1), 1), []
+    for first in range(0, len(grid), ages_at_once):
+        for rates in on_grid(plan, points, grid.take(slice(first, first + ages_at_once))):
+            by_age.append(
+                _errors_and_limits(parent, replicates, rates.reshape(replicates.status.shape), level)
+            )
+    name = "running_sum" if plan.running_sum else "rate"
+    columns = [on_grid(plan, parent.points, grid), *np.swapaxes(by_age, 0, 1)]
+    return arrays.table(
+        {name + end: array.T.ravel() for end, array in zip(("", "_se", "_low", "_high"), columns)}
+    )
+
+
+def _listing(plan: Plan, replicates: _Replicates) -> pa.Table:
+    count, each = replicates.status.shape
+    columns = {
+        "row": np.repeat(replicates.rows, each),
+        "replicate": np.tile(np.arange(1, each + 1), count),
+        "status": arrays.from_codes(replicates.status.ravel(), STATUSES),
+    }
+    names = [*plan.model.names, *MEASURES]
+    return arrays.table(columns | {name: values.ravel() for name, values in zip(names, replicates.values)})
 
 
 def refit(block: Block, parent: Fitted, rows: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, ...]:

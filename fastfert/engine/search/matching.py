@@ -40,11 +40,11 @@ def closest(loss: str, templates: Templates, data: Observations, groups: Array, 
         following = groups + ops.where(leads == TO_NEIGHBOURS, 1 + draws, leads == TO_NEXT)
         closer = ~(misfits >= least)
         return ops.keep(
-            [
+            (
                 following,
                 ops.where(closer, groups * GROUP_SIZE + draws, winners),
                 ops.where(closer, misfits, least),
-            ]
+            )
         )
 
     _, winners, _ = ops.fori_loop(0, steps, step, (groups, 0 * groups, abs(perfect[:, 0]) + math.inf))

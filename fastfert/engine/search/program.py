@@ -136,7 +136,7 @@ def _line_up(
     def seat(places: Array) -> tuple[Array, Array]:
         """Each descent's schedule, and which of its starts it is."""
         entrant, place = ops.divide(places, wave.starts)
-        return ops.keep([ops.take(entrants.places, first + entrant), place])
+        return ops.keep((ops.take(entrants.places, first + entrant), place))
 
     def match(places: Array, descents: Array) -> Array:
         return ops.put(descents, places, matched_starts(search, wave, given, *seat(places)).columns())
