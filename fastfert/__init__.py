@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from .analyses.load import is_saved_fit, load, load_batches
     from .analyses.pooling.pool import pool
     from .analyses.pooling.result import Pooled
+    from .analyses.projection.project import project
+    from .analyses.projection.result import Projection
     from .analyses.results import Result
     from .analyses.simulate import Simulation, simulate, simulate_batches
     from .models.catalogue import catalogue, find_model
@@ -39,6 +41,8 @@ _MODULES = {
     "analyses.load": ("is_saved_fit", "load", "load_batches"),
     "analyses.pooling.pool": ("pool",),
     "analyses.pooling.result": ("Pooled",),
+    "analyses.projection.project": ("project",),
+    "analyses.projection.result": ("Projection",),
     "analyses.results": ("Result",),
     "analyses.simulate": ("Simulation", "simulate", "simulate_batches"),
     "models.catalogue": ("catalogue", "find_model"),
@@ -57,7 +61,7 @@ __all__ = [
     "Result", "Schedules", "Simulation", "__version__", "atomic_file", "bootstrap", "catalogue",
     "check_outputs", "compare", "curve", "example", "example_path", "find_model", "fit", "graduate",
     "is_saved_fit", "load", "load_batches", "plot", "pool", "read", "report", "scan", "simulate",
-    "simulate_batches", "table_writer",
+    "simulate_batches", "table_writer", "Projection", "project",
 ]  # fmt: skip
 
 

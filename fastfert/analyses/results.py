@@ -19,6 +19,7 @@ from ..writing.saved import with_description
 from ..writing.tables import table_writer
 
 SHOWN_ROWS = 12
+Rows = int | slice | Sequence[int] | np.ndarray  # positions, or a mask
 
 
 class Result:
@@ -105,6 +106,17 @@ class Result:
             for tag in ["td" if i else "th"]
         ]
         return f"<p>{html.escape(self._caption())}</p><table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
+
+
+class Summary(Result):
+    """A row for each of the first schedules of a larger whole, under the caption of them all."""
+
+    def __init__(self, table: pa.Table, keys: Sequence[str], caption: str) -> None:
+        super().__init__(table, keys)
+        self._text = caption
+
+    def _caption(self) -> str:
+        return self._text
 
 
 def with_keys(keys: pa.Table, table: pa.Table) -> pa.Table:

@@ -6,7 +6,7 @@ import typer
 
 import fastfert
 
-from . import estimating, fitting, information, pictures, pooling
+from . import estimating, fitting, information, pictures, pooling, projecting
 from .shared import examples
 
 app = typer.Typer(
@@ -29,5 +29,5 @@ def _main(
     """Fit fertility curves to many age-specific fertility schedules at once."""
 
 
-for _group in (fitting, pooling, estimating, pictures, information):
+for _group in (fitting, pooling, estimating, projecting, pictures, information):
     app.add_typer(_group.app)

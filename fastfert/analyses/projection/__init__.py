@@ -1,0 +1,1 @@
+"""`project`: future schedules from past ones and from assumptions."""

@@ -1,0 +1,1 @@
+"""Future age patterns from past ones. Levels are assumed, never forecast."""
