@@ -20,13 +20,17 @@ from ..errors import InputError, notices, require_choice
 from ..models.catalogue import DEFAULT_MODEL
 from ..models.definition import Model
 from ..writing.atomic import PathLike, atomic_file
-from .estimates import draw_graduated, draw_pooled, draw_ranking
+from .fonts import use_installed_fonts
+from .graduated import draw_graduated
+from .layout import Arrangement
 from .panels import draw_panels, drawn_ages
-from .selection import Where, chosen_fits, chosen_rows, chosen_schedules
+from .pooled import draw_pooled, draw_pooled_trend, draw_ranking
+from .selection import Choice, chosen_fits, chosen_rows, chosen_schedules, given_fits
 from .style import SETTINGS, picture_format, save
-from .trends import draw_trend
+from .trends import draw_trend, series_of
 
 KINDS = ("fit", "residual", "cumulative", "velocity", "elasticity", "trend", "pooled", "ranking", "graduated")
+POOLING_OPTIONS = ("within", "over", "keep_totals", "suppressed_below", "standard")
 DEFAULT_PANELS, MOST_PANELS = 12, 64
 
 
@@ -43,19 +47,36 @@ def plot(
     seed: int = 0,
     y: str | None = None,
     time: str | None = None,
+    overlay: str | Sequence[str] = (),
+    same_scale: bool = False,
     output: PathLike | None = None,
     **options: Any,
 ) -> Figure:
-    """Draw a `Fit`, a list of fits, a `Comparison`, or data, which is fitted first with `fit`'s options.
+    """Draw a result, or data, which is first fitted, pooled or graduated as the kind of picture needs.
 
-    kind: fit, residual, cumulative, velocity, elasticity, or trend (the column `y` over the key `time`).
-    The kinds pooled and ranking draw a `Pooled`, or data with the options of `pool`; graduated draws a
-    `Graduation`, or data with the options of `graduate`.
-    where: key values to keep, such as {"state": "Kerala"}. worst: show that many of the worst fits.
-    level: add confidence limits; with `replicates`, the first model's bootstrap band instead.
-    output: also save the figure as .png, .svg or .pdf.
+    Parameters:
+        data: a `Fit`, a list of fits, a `Comparison`, a `Pooled`, a `Graduation`, or what `read` takes.
+        models: the curves to fit to data.
+        kind: fit, residual, cumulative, velocity or elasticity; pooled or ranking; graduated; or trend,
+            which is the column `y` over the key `time`, of fits or of pooled areas.
+        where: key values to keep, such as {"state": "Kerala"}.
+        worst: show that many of the worst fits.
+        panels: the most panels to draw.
+        level: add confidence limits; with `replicates` and `seed`, the first model's bootstrap band.
+        overlay: keys. Schedules that differ only in these share a panel.
+        same_scale: give all panels one vertical scale.
+        output: also save the figure as .png, .svg or .pdf.
+        options: those of `fit`, `pool` or `graduate`.
+
+    Returns a matplotlib `Figure`.
+
+    >>> import fastfert
+    >>> figure = fastfert.plot(fastfert.example(), where={"state": "Nepal"}, overlay="period")
+    >>> [panel.get_title() for panel in figure.axes]
+    ['Nepal']
     """
-    kind = _kind(data, kind, y, options)
+    is_pooled = isinstance(data, Pooled) or any(options.get(name) for name in POOLING_OPTIONS)
+    kind = _kind(data, kind, y, is_pooled, options)
     require_choice("kind of plot", kind, KINDS)
     level = 0.95 if replicates and level is None else level
     if level is not None:
@@ -63,40 +84,43 @@ def plot(
     wanted = panels if worst is None else worst
     if not 1 <= wanted <= MOST_PANELS:
         raise InputError(f"A figure holds 1 to {MOST_PANELS} panels, not {wanted}.")
+    arrangement = Arrangement([overlay] if isinstance(overlay, str) else list(overlay), same_scale)
+    choice = Choice(where or {}, wanted, worst, arrangement)
+    _check_options(data, kind, is_pooled, choice, options)
     with contextlib.ExitStack() as stack:
         if output is not None:
-            picture, file = (
-                picture_format(output),
-                stack.enter_context(atomic_file(output, _inputs(data, options))),
-            )
+            picture = picture_format(output)
+            file = stack.enter_context(atomic_file(output, _inputs(data, options)))
         with matplotlib.rc_context(SETTINGS):
-            if kind in ("pooled", "ranking"):
-                figure = _of_pooled(data, kind, where or {}, wanted, level, options)
+            if kind in ("pooled", "ranking") or (kind == "trend" and is_pooled):
+                pooled = (
+                    data if isinstance(data, Pooled) else pool(_raw(data), level=level or 0.95, **options)
+                )
+                figure = _of_pooled(pooled, kind, choice, level, y or "tfr", time)
             elif kind == "graduated":
-                figure = _of_graduated(data, where or {}, wanted, options)
+                figure = _of_graduated(data, choice, options)
+            elif kind == "trend":
+                fits = chosen_fits(_fittable(data), models, Choice(choice.where, None, worst), options)
+                figure = draw_trend(fits, y or "tfr", time, level)
             else:
-                shown = None if kind == "trend" or worst else wanted
-                fits = chosen_fits(
-                    _raw(data) if isinstance(data, Pooled) else data,
-                    models,
-                    where or {},
-                    shown,
-                    worst,
-                    options,
-                )
-                bands = (
-                    _bootstrap_bands(fits[0], replicates, seed, level or 0.95)
-                    if replicates and kind == "fit"
-                    else None
-                )
-                figure = (
-                    draw_trend(fits, y or "tfr", time, level)
-                    if kind == "trend"
-                    else draw_panels(fits, kind, level, bands)
-                )
+                fits = chosen_fits(_fittable(data), models, choice, options)
+                is_banded = replicates and kind == "fit"
+                bands = _bootstrap_bands(fits[0], replicates or 0, seed, level or 0.95) if is_banded else None
+                figure = draw_panels(fits, kind, level, bands, arrangement)
+            use_installed_fonts(figure)
         if output is not None:
             save(figure, file, picture)
     return figure
+
+
+def _check_options(data: object, kind: str, is_pooled: bool, choice: Choice, options: dict[str, Any]) -> None:
+    is_made = isinstance(data, Result) or (isinstance(data, Graduation) and kind == "graduated")
+    idle = [name for name, value in options.items() if is_made and value is not None]
+    is_one_panel = kind == "ranking" or (kind == "trend" and not is_pooled)
+    idle += ["overlay"] * (is_one_panel and bool(choice.arrangement.overlay))
+    idle += ["same_scale"] * (is_one_panel and choice.arrangement.same_scale)
+    if idle:
+        notices.warning(f"These options have no effect on this plot: {', '.join(idle)}.")
 
 
 def _inputs(data: Any, options: dict[str, Any]) -> list[Any]:
@@ -106,10 +130,10 @@ def _inputs(data: Any, options: dict[str, Any]) -> list[Any]:
     return [*input_paths(data, options), *(path for result in results for path in result._inputs)]
 
 
-def _kind(data: Any, kind: str, y: str | None, options: dict[str, Any]) -> str:
+def _kind(data: object, kind: str, y: str | None, is_pooled: bool, options: dict[str, Any]) -> str:
     if y:
         return "trend"
-    if kind == "fit" and (isinstance(data, Pooled) or options.get("within") or options.get("standard")):
+    if kind == "fit" and is_pooled:
         return "pooled"
     if kind == "fit" and (isinstance(data, Graduation) or options.get("smooth")):
         return "graduated"
@@ -117,18 +141,26 @@ def _kind(data: Any, kind: str, y: str | None, options: dict[str, Any]) -> str:
 
 
 def _of_pooled(
-    data: Any, kind: str, where: Where, panels: int, level: float | None, options: dict[str, Any]
+    pooled: Pooled, kind: str, choice: Choice, level: float | None, column: str, time: str | None
 ) -> Figure:
-    """Every area is pooled, whichever are shown."""
-    pooled = data if isinstance(data, Pooled) else pool(_raw(data), level=level or 0.95, **options)
-    shown = pooled.take(chosen_rows(pooled.observed.keys, where, panels if kind == "pooled" else None))
-    return draw_pooled(shown, level) if kind == "pooled" else draw_ranking(shown)
+    """Every area has been pooled, whichever are shown."""
+    keys, choice = pooled.observed.keys, choice._replace(worst=None)
+    if kind == "pooled":
+        return draw_pooled(pooled.take(chosen_rows(keys, choice)), level, choice.arrangement)
+    matched = pooled.take(chosen_rows(keys, Choice(choice.where, None)))
+    if kind == "ranking":
+        return draw_ranking(matched, level)
+    time = time or pooled.options["over"]
+    series = series_of(matched.observed.keys, time)
+    shown = matched.take(np.isin(series.codes, chosen_rows(series.keys, choice._replace(where={}))))
+    return draw_pooled_trend(shown, column, series_of(shown.observed.keys, time), level, choice.arrangement)
 
 
-def _of_graduated(data: Any, where: Where, panels: int, options: dict[str, Any]) -> Figure:
+def _of_graduated(data: Any, choice: Choice, options: dict[str, Any]) -> Figure:
+    choice = choice._replace(worst=None)
     if isinstance(data, Graduation):
-        return draw_graduated(data, chosen_rows(data.keys, where, panels))
-    groups, options = chosen_schedules(_raw(data), where, panels, options)
+        return draw_graduated(data.take(chosen_rows(data.keys, choice)), choice.arrangement)
+    groups, options = chosen_schedules(_raw(data), choice, options)
     used = {
         name: options.pop(name)
         for name in ("smooth", "design_effect", "backend", "exposure")
@@ -136,7 +168,11 @@ def _of_graduated(data: Any, where: Where, panels: int, options: dict[str, Any])
     }
     if idle := [name for name, value in options.items() if value not in (None, {})]:
         notices.warning(f"These options have no effect on a plot of graduated rates: {', '.join(idle)}.")
-    return draw_graduated(graduate(groups, **used), np.arange(len(groups)))
+    return draw_graduated(graduate(groups, **used), choice.arrangement)
+
+
+def _fittable(data: Any) -> Any:
+    return data if given_fits(data) else _raw(data)
 
 
 def _raw(data: Any) -> Any:

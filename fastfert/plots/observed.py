@@ -1,10 +1,9 @@
 """Observed rates, with what is known of their precision."""
 
-from typing import Any
-
 import numpy as np
 
 from ..schedules.collection import Schedules
+from .layout import Layout
 
 INK = "#222222"
 
@@ -28,7 +27,7 @@ def poisson_limits(schedules: Schedules, design_effect: float, level: float) -> 
 
 
 def draw_observed(
-    axes: Any,
+    layout: Layout,
     centres: np.ndarray,
     half: np.ndarray,
     values: np.ndarray,
@@ -36,11 +35,11 @@ def draw_observed(
     level: float,
 ) -> None:
     """Drawn last: the wide interval of a handful of women is cut off, and does not set the scale."""
-    for row, panel in enumerate(axes):
-        shown = np.isfinite(values[row])
-        grouped = shown & (half > 0.5)
-        panel.plot(centres[shown], values[row, shown], "o", color=INK, markersize=3, label="observed")
-        if limits is not None and shown.any():
+    for row, panel in enumerate(layout.axes):
+        shown, ink = np.isfinite(values[row]), layout.colour(row, INK)
+        grouped = shown & (half > 0.5) & (not layout.overlaid)
+        panel.plot(centres[shown], values[row, shown], "o", color=ink, markersize=3, label="observed")
+        if limits is not None and shown.any() and not layout.overlaid:
             (bottom, top), (low, high) = panel.get_ylim(), limits[:, row, shown]
             label = f"its {100 * level:g}% interval"
             panel.vlines(centres[shown], low, high, "#888888", linewidth=0.8, zorder=1.5, label=label)

@@ -17,6 +17,7 @@ SAMPLE = 20_000
 SHOWN = 6
 EXAMPLES = 3
 LISTED = 200
+LONGEST_CELL = 1000
 GRAVEST_FIRST = ("impossible_counts", "high_peak", "total_mismatch", "cliff", "few_births", "weak_parameters")
 
 
@@ -42,7 +43,7 @@ class Digest:
         lead = next(iter(comparison.fits.values()))
         statuses = lead["status"]
         for status in lead.status_counts():
-            labels = key_labels(batch[np.flatnonzero(statuses == status)[:EXAMPLES]].keys, 80)
+            labels = key_labels(batch[np.flatnonzero(statuses == status)[:EXAMPLES]].keys, LONGEST_CELL)
             self.examples[status] = (self.examples.get(status, []) + labels)[:EXAMPLES]
         self.warned = sorted(self.warned + _warned_rows(lead), key=lambda entry: entry[0])[:LISTED]
         rows = worst_rows(lead, SHOWN)
@@ -69,7 +70,7 @@ def _warned_rows(fit: Fit) -> list[tuple[int, list[str]]]:
     rows = warned[np.argsort(ranks[warned], kind="stable")[:LISTED]]
     some = fit.take(rows)
     cells = zip(
-        key_labels(some.key_table, 80),
+        key_labels(some.key_table, LONGEST_CELL),
         some["status"],
         some["tfr"],
         some["tfr_observed"],

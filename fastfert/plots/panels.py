@@ -1,6 +1,5 @@
-"""Small multiples: one panel for each schedule."""
+"""Fitted curves, and what follows from them."""
 
-import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -11,8 +10,8 @@ from matplotlib.figure import Figure
 from ..analyses.fit_result import Fit
 from ..analyses.results import Result
 from ..errors import InputError
+from .layout import Arrangement, Layout
 from .observed import draw_observed, poisson_limits
-from .style import AXIS_LABELS, key_labels, line_style
 
 STEP = 0.1  # years between the points of a drawn curve
 
@@ -23,54 +22,26 @@ def drawn_ages(fit: Fit) -> np.ndarray:
     return np.linspace(first, last, round((last - first) / STEP) + 1)
 
 
-def draw_panels(fits: Sequence[Fit], kind: str, level: float | None, bands: Result | None) -> Figure:
+def draw_panels(
+    fits: Sequence[Fit], kind: str, level: float | None, bands: Result | None, arrangement: Arrangement
+) -> Figure:
     """`fits` hold the same few schedules. `bands` is a long table on `drawn_ages`, for the first model."""
-    figure, axes = panel_grid(len(fits[0]))
-    quantity = kind
+    lead, quantity = fits[0], kind
+    layout = Layout(lead.key_table, arrangement)
     for number, fit in enumerate(fits):
-        style = line_style(number) | {"label": fit.model.name}
+        styles = [layout.line(row, fit.model.name, number, len(fits) > 1) for row in range(len(fit))]
         if kind == "residual":
-            _residuals(axes, fit, style)
+            _residuals(layout.axes, fit, styles)
         else:
-            quantity = _curves(axes, fit, kind, style, level, None if number else bands)
-    if kind == "fit" and (schedules := fits[0].schedules) is not None:
-        limits = poisson_limits(schedules, fits[0].options["design_effect"], level or 0.95)
+            quantity = _curves(layout.axes, fit, kind, styles, level, None if number else bands)
+    if kind == "fit" and (schedules := lead.schedules) is not None:
+        limits = poisson_limits(schedules, lead.options["design_effect"], level or 0.95)
         draw_observed(
-            axes,
-            *_intervals(fits[0]),
-            fits[0].observed(),
-            limits if quantity == "rate" else None,
-            level or 0.95,
+            layout, *_intervals(lead), lead.observed(), limits if quantity == "rate" else None, level or 0.95
         )
-    titles = [
-        "\n".join([title, *_flags(fits, row)]) for row, title in enumerate(key_labels(fits[0].key_table))
-    ]
-    return finish_panels(figure, axes, titles, drawn_ages(fits[0])[[0, -1]], quantity)
-
-
-def panel_grid(count: int) -> tuple[Figure, Any]:
-    columns = min(count, 4 if count in (7, 8) or count > 9 else 2 if count == 4 else 3)
-    rows = math.ceil(count / columns)
-    figure = Figure(figsize=(max(3.1 * columns, 6.4), max(2.6 * rows + 0.8, 4.2)), layout="constrained")
-    axes = figure.subplots(rows, columns, squeeze=False).ravel()
-    for unused in axes[count:]:
-        unused.remove()
-    return figure, axes[:count]
-
-
-def finish_panels(figure: Figure, axes: Any, titles: list[str], span: Any, quantity: str) -> Figure:
-    for panel, title in zip(axes, titles):
-        panel.set_title(title)
-        panel.set_xlim(span[0] - 0.5, span[1] + 0.5)
-        if quantity != "elasticity":
-            panel.axhline(0, color="#999999", linewidth=0.6, zorder=1)
-    entries = {label: handle for panel in axes for handle, label in zip(*panel.get_legend_handles_labels())}
-    entry_inches = 0.7 + 0.075 * max(map(len, entries))
-    across = min(len(entries), int(figure.get_figwidth() / entry_inches)) or 1
-    figure.legend(entries.values(), entries, loc="outside upper center", ncols=across, frameon=False)
-    figure.supxlabel("Age (years)")
-    figure.supylabel(AXIS_LABELS[quantity])
-    return figure
+    ages = drawn_ages(lead)
+    layout.span_ages(ages[0], ages[-1], with_zero=quantity != "elasticity")
+    return layout.finish(["\n".join(_flags(fits, row)) for row in range(len(lead))], quantity)
 
 
 def _flags(fits: Sequence[Fit], row: int) -> list[str]:
@@ -94,14 +65,14 @@ def _intervals(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     return np.array(fit.options["ages"]) + half - 0.5 * (fit.options["age_rule"] == "completed"), half
 
 
-def _residuals(axes: Any, fit: Fit, style: dict[str, Any]) -> None:
-    for panel, values in zip(axes, fit.observed() - fit.predict()):
+def _residuals(axes: Any, fit: Fit, styles: list[dict[str, Any]]) -> None:
+    for panel, style, values in zip(axes, styles, fit.observed() - fit.predict()):
         shown = np.isfinite(values)
         panel.plot(_intervals(fit)[0][shown], values[shown], marker="o", markersize=3, **style)
 
 
 def _curves(
-    axes: Any, fit: Fit, kind: str, style: dict[str, Any], level: float | None, bands: Result | None
+    axes: Any, fit: Fit, kind: str, styles: list[dict[str, Any]], level: float | None, bands: Result | None
 ) -> str:
     ages = drawn_ages(fit)
     own_level = level if kind == "fit" and bands is None else None
@@ -111,7 +82,7 @@ def _curves(
         raise InputError(f"{fit.model.name} is itself a model of running sums. Plot its fit instead.")
     limits = curves if bands is None else bands
     values, spans = curves[name].reshape(len(fit), -1), zip(fit["age_from"], fit["age_to"])
-    for row, (panel, (first, last)) in enumerate(zip(axes, spans)):
+    for row, (panel, style, (first, last)) in enumerate(zip(axes, styles, spans)):
         inside = (ages >= first) & (ages <= last)
         panel.plot(ages[inside], values[row, inside], **style)
         if f"{name}_low" in limits.column_names:

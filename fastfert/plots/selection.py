@@ -1,7 +1,7 @@
 """Which schedules a figure shows."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,11 +11,32 @@ from ..analyses.fit_result import Fit
 from ..analyses.inputs import in_batches
 from ..errors import InputError, notices
 from ..models.definition import Model
+from ..schedules import arrays
 from ..schedules.collection import Schedules
 from ..schedules.keys import matching_rows
+from .layout import Arrangement
 from .style import key_labels
 
 Where = Mapping[str, Any]
+
+
+class Choice(NamedTuple):
+    """The schedules that match `where`, and of those what so many `panels` can show, or the `worst`."""
+
+    where: Where
+    panels: int | None
+    worst: int | None = None
+    arrangement: Arrangement = Arrangement()
+
+    @property
+    def first(self) -> int | None:
+        """How many matches will do, if that is known before all are seen."""
+        return None if self.worst or self.arrangement.overlay else self.panels
+
+    def overlaid(self, keys: pa.Table) -> np.ndarray:
+        if not self.arrangement.overlay or self.panels is None:
+            return np.arange(len(keys))
+        return self.arrangement.fitting_in(keys, self.panels)
 
 
 def worst_rows(fit: Fit, count: int) -> np.ndarray:
@@ -24,60 +45,56 @@ def worst_rows(fit: Fit, count: int) -> np.ndarray:
     return np.argsort(-errors, kind="stable")[: min(count, np.count_nonzero(~np.isnan(errors)))]
 
 
-def chosen_rows(keys: pa.Table, where: Where, first: int | None) -> np.ndarray:
-    rows = np.flatnonzero(matching_rows(keys, where))
-    _check_matches(len(rows), first, where, keys)
-    return rows[:first]
+def chosen_rows(keys: pa.Table, choice: Choice) -> np.ndarray:
+    rows = np.flatnonzero(matching_rows(keys, choice.where))
+    _check_matches(len(rows), choice.first, choice.where, keys)
+    rows = rows[: choice.first]
+    return rows[choice.overlaid(keys.take(arrays.from_numpy(rows)))]
 
 
-def chosen_fits(
-    data: Any, models: Any, where: Where, first: int | None, worst: int | None, options: dict[str, Any]
-) -> list[Fit]:
-    given = (
-        list(data.fits.values())
-        if isinstance(data, Comparison)
-        else [data]
-        if isinstance(data, Fit)
-        else data
-    )
-    if isinstance(given, list | tuple) and given and all(isinstance(fit, Fit) for fit in given):
+def given_fits(data: object) -> list[Fit]:
+    """Empty unless `data` is a fit, a list of fits or a comparison."""
+    if isinstance(data, Comparison):
+        return list(data.fits.values())
+    listed = list(data) if isinstance(data, list | tuple) else [data]
+    fits = [fit for fit in listed if isinstance(fit, Fit)]
+    return fits if len(fits) == len(listed) else []
+
+
+def chosen_fits(data: Any, models: Any, choice: Choice, options: dict[str, Any]) -> list[Fit]:
+    if given := given_fits(data):
         if any(not fit.key_table.equals(given[0].key_table) for fit in given):
             raise InputError("Fits drawn together must be of the same schedules.")
-        rows = chosen_rows(given[0].key_table, where, first)
-        rows = rows[worst_rows(given[0].take(rows), worst)] if worst else rows
+        rows = chosen_rows(given[0].key_table, choice)
+        rows = rows[worst_rows(given[0].take(rows), choice.worst)] if choice.worst else rows
         _require_fit(len(rows))
         return [fit.take(rows) for fit in given]
     listed = [models] if isinstance(models, str | Model) else list(models)
-    schedules, options = chosen_schedules(data, where, first, options, worst, listed[0])
+    schedules, options = chosen_schedules(data, choice, options, listed[0])
     _require_fit(len(schedules))
     return list(compare(schedules, listed, by="sse", **options).fits.values())
 
 
 def chosen_schedules(
-    data: Any,
-    where: Where,
-    first: int | None,
-    options: dict[str, Any],
-    worst: int | None = None,
-    model: Any = None,
+    data: Any, choice: Choice, options: dict[str, Any], model: Any = None
 ) -> tuple[Schedules, dict[str, Any]]:
     """From an input of any size; and the options that are not for reading it."""
     with in_batches(data, options) as (batches, options):
         kept, total = list[Schedules](), 0
         for batch in batches:
-            matched = batch.where(where) if where else batch
+            matched = batch.where(choice.where) if choice.where else batch
             total += len(matched)
-            kept = [Schedules.concatenate([*kept, matched])[:first]]
-            if worst and len(kept[0]):
+            kept = [Schedules.concatenate([*kept, matched])[: choice.first]]
+            if choice.worst and len(kept[0]):
                 ranked = next(iter(compare(kept[0], [model], by="sse", **options).fits.values()))
-                kept = [kept[0][worst_rows(ranked, worst)]]
-        _check_matches(total, first, where, batch.keys)
-    return kept[0], options
+                kept = [kept[0][worst_rows(ranked, choice.worst)]]
+        _check_matches(total, choice.first, choice.where, batch.keys)
+    return kept[0][choice.overlaid(kept[0].keys)], options
 
 
 def _check_matches(count: int, shown: int | None, where: Where, keys: pa.Table) -> None:
     if not count:
-        examples = "; ".join(dict.fromkeys(key_labels(keys.select(list(where))[:1000], 60)).keys())[:200]
+        examples = "; ".join(dict.fromkeys(key_labels(keys.select(list(where))[:1000], 200)).keys())[:200]
         raise InputError(f"No schedule has {dict(where)}. The keys look like: {examples}")
     if shown and count > shown:
         notices.warning(

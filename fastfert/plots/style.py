@@ -14,6 +14,7 @@ from ..errors import InputError
 # Okabe and Ito's colour-blind-safe palette. Dashes tell lines apart in grey too.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 DASHES = ("-", "--", "-.", ":")
+LONGEST_LABEL = 38
 FORMATS = ("png", "svg", "pdf")
 SETTINGS: Any = {
     "axes.spines.top": False,
@@ -59,13 +60,24 @@ def line_style(number: int) -> dict[str, Any]:
     }
 
 
-def key_labels(keys: pa.Table, longest: int = 38) -> list[str]:
-    """One label per row. Of many keys, those that are the same in every row are left out."""
+def key_labels(keys: pa.Table, longest: int = LONGEST_LABEL) -> list[str]:
+    """One label per row. If they would be too long, the keys that are the same in every row are left out."""
+    labels = [", ".join(row) for row in zip(*_labelling_keys(keys, longest)[0])] or [""] * len(keys)
+    short = [text if len(text) <= longest else f"{text[: longest - 14]}…{text[-13:]}" for text in labels]
+    return short if len(set(short)) == len(set(labels)) else labels
+
+
+def unlabelled_keys(keys: pa.Table, longest: int = LONGEST_LABEL) -> str:
+    """What `key_labels` leaves out."""
+    return ", ".join(column[0] for column in _labelling_keys(keys, longest)[1])
+
+
+def _labelling_keys(keys: pa.Table, longest: int) -> tuple[list[list[str]], list[list[str]]]:
+    """The key columns as text: those that go into labels, and the others."""
     columns = [[cell_text(value, exact=True) for value in column.to_pylist()] for column in keys.columns]
-    if len(columns) > 2:
-        columns = [column for column in columns if len(set(column)) > 1] or columns
-    labels = [", ".join(row) for row in zip(*columns)]
-    return [text if len(text) <= longest else f"{text[: longest - 14]}…{text[-13:]}" for text in labels]
+    if all(len(", ".join(row)) <= longest for row in zip(*columns)):
+        return columns, []
+    return [own for own in columns if len(set(own)) > 1], [own for own in columns if len(set(own)) == 1]
 
 
 def picture_format(path: Any) -> str:
@@ -77,5 +89,7 @@ def picture_format(path: Any) -> str:
 
 def save(figure: Figure, file: IO[bytes], kind: str, dpi: int = 150) -> None:
     with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing|Matplotlib currently does not support"
+        )  # told already
         figure.savefig(file, format=kind, dpi=dpi)

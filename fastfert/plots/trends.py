@@ -1,50 +1,79 @@
 """A parameter or measure over time."""
 
+import itertools
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..analyses.fit_result import Fit
+from ..analyses.pooling.times import is_dated, times_of
 from ..errors import InputError, notices, require_choice
-from .style import AXIS_LABELS, key_labels, line_style
+from ..schedules import arrays
+from ..schedules.keys import first_rows, group_codes
+from .style import AXIS_LABELS, key_labels, line_style, unlabelled_keys
 
 MOST_LINES = 12
 _YEAR = r"(?<!\d)(1[6-9]\d\d|2[01]\d\d)(?!\d)"
 
 
-def _times(fit: Fit, time: str | None) -> tuple[str, np.ndarray, list[str]]:
-    """The time key, each row's time, and the series it belongs to. A key like 'IRL 1999' gives both."""
-    keys = fit.key_table
-    if time is None:
-        dated = [
-            n for n in keys.column_names if all(re.search(_YEAR, str(v)) for v in keys[n][:200].to_pylist())
-        ]
-        if not dated:
-            raise InputError(
-                f"None of the keys {keys.column_names} holds years. Name the time column with --time."
-            )
-        time = max(dated, key=lambda name: bool(re.search("year|time|date|period", name, re.IGNORECASE)))
+class Series(NamedTuple):
+    name: str  # of the time
+    times: np.ndarray  # each row's
+    codes: np.ndarray  # each row's series
+    keys: pa.Table  # a row for each series
+
+    def rows(self, code: int) -> np.ndarray:
+        """A series' rows in order of time."""
+        rows = np.flatnonzero(self.codes == code)
+        return rows[np.argsort(self.times[rows], kind="stable")]
+
+
+def series_of(keys: pa.Table, time: str | None) -> Series:
+    """Rows that agree in all keys but the time form a series. A key like 'IRL 1999' gives both."""
+    time = time or _time_key(keys)
     require_choice("key column", time, keys.column_names)
+    others, name = keys.drop_columns(time), time
+    try:
+        times = times_of(keys[time], time)
+    except InputError:
+        times, places = _years_and_rests(keys[time], time)
+        others, name = others.append_column(time, arrays.from_texts(places)), "Year"
+    codes = group_codes([arrays.decoded(column) for column in others.columns], len(keys))
+    named = others if others.num_columns else arrays.table({"": arrays.from_texts([""])})
+    return Series(name, times, codes, named.take(arrays.from_numpy(first_rows(codes))))
+
+
+def _time_key(keys: pa.Table) -> str:
+    dated = [name for name in keys.column_names if is_dated(keys[name][:200])]
+    if not dated:
+        raise InputError(
+            f"None of the keys {keys.column_names} holds years. Name the time column with --time."
+        )
+    return max(dated, key=lambda name: bool(re.search("year|time|date|period", name, re.IGNORECASE)))
+
+
+def _years_and_rests(column: pa.ChunkedArray, name: str) -> tuple[np.ndarray, list[str]]:
     times, rests = [], []
-    for text in map(str, keys[time].to_pylist()):
+    for text in map(str, column.to_pylist()):
         match = re.fullmatch(r"(-?\d+(?:\.\d+)?)", text) or re.search(_YEAR + r"(?:\s*[-–/]\s*\d+)*", text)
         if not match:
             raise InputError(
-                f"The value {text!r} of {time!r} is not a time. Name another column with --time."
+                f"The value {text!r} of {name!r} is not a time. Name another column with --time."
             )
         times.append(float(match[1]))
         rests.append((text[: match.start()] + text[match.end() :]).strip(" _-,"))
-    others = keys.drop_columns(time)
-    labels = key_labels(others, longest=1000) if others.num_columns else [""] * len(keys)
-    return (
-        time if not any(rests) else "Year",
-        np.array(times),
-        [f"{a} {b}".strip() for a, b in zip(labels, rests)],
-    )
+    return np.array(times), rests
+
+
+def mark_times(panel: Axes, most: int) -> None:
+    panel.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
+    panel.ticklabel_format(useOffset=False)
 
 
 def draw_trend(fits: Sequence[Fit], column: str, time: str | None, level: float | None) -> Figure:
@@ -55,28 +84,26 @@ def draw_trend(fits: Sequence[Fit], column: str, time: str | None, level: float 
             name for name in fit.column_names[len(fit.keys) + 2 :] if name not in ("has_negative", "warnings")
         ]
         require_choice(f"{fit.model.name} column", column, numeric)
-    name, times, labels = _times(fits[0], time)
-    series, places = list(dict.fromkeys(labels)), np.array(labels)
-    shown = series[: max(MOST_LINES // len(fits), 1)]
-    if len(shown) < len(series):
+    series = series_of(fits[0].key_table, time)
+    shown = series.keys[: max(MOST_LINES // len(fits), 1)]
+    if len(shown) < len(series.keys):
         notices.warning(
-            f"Showing the first {len(shown)} of {len(series):,} series. Choose others with --where."
+            f"Showing the first {len(shown)} of {len(series.keys):,} series. Choose others with --where."
         )
     figure = Figure(figsize=(8, 4.5), layout="constrained")
     panel: Any = figure.subplots()
-    for number, (label, fit) in enumerate((label, fit) for label in shown for fit in fits):
-        rows = np.flatnonzero(places == label)
-        rows = rows[np.argsort(times[rows], kind="stable")]
+    labels, times = key_labels(shown), series.times
+    for number, (code, fit) in enumerate(itertools.product(range(len(labels)), fits)):
+        rows, label = series.rows(code), labels[code]
         style, values = line_style(number), fit[column][rows]
-        legend = ", ".join(filter(None, [label[:40], fit.model.name * (len(fits) > 1 or not label)]))
+        legend = ", ".join(filter(None, [label, fit.model.name * (len(fits) > 1 or not label)]))
         panel.plot(times[rows], values, marker="o", markersize=2.5, label=f" {legend}", **style)
         if level is not None and f"{column}_se" in fit.column_names:
             margin = ndtri(0.5 + level / 2) * fit[f"{column}_se"][rows]
             panel.fill_between(
                 times[rows], values - margin, values + margin, color=style["color"], alpha=0.2, linewidth=0
             )
-    panel.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    panel.ticklabel_format(useOffset=False)
-    panel.set(xlabel=name, ylabel=AXIS_LABELS.get(column, column))
+    mark_times(panel, 10)
+    panel.set(title=unlabelled_keys(shown), xlabel=series.name, ylabel=AXIS_LABELS.get(column, column))
     figure.legend(loc="outside right upper", frameon=False)
     return figure

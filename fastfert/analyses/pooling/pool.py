@@ -134,6 +134,7 @@ def pool(
         "level": float(level),
     }
     described |= {"design_effect": float(design_effect), "women_known": women_known, "backend": "numpy"}
+    described |= {"areas": learnt.model.panel.groups.shape[1]}
     described |= {"ages": schedules.grid.starts, "widths": schedules.grid.widths}
     if model is not None:
         job = Job(Schedules(rates, schedules.grid, keys), model, settings, replicates)

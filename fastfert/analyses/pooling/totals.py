@@ -28,8 +28,8 @@ def group_totals(observed: Schedules, found: Estimates, by: list[str]) -> tuple[
     used = _any_in(groups, found.cover)
     for row in np.flatnonzero((used & (used @ observed.grid.overlaps())).any(axis=1)):
         raise InputError(
-            f"The areas of {describe_row(keys, int(row))} have different age groups, which cannot be added up. "
-            "Give them the same groups."
+            f"The areas of {describe_row(keys, int(row))} have different age groups. "
+            "To add them up, give them the same groups."
         )
     women = _women(observed, found.cover)
     births = groups.sums(np.where(np.isfinite(observed.rates), observed.rates, 0) * women)

@@ -12,6 +12,7 @@ from ...models.catalogue import DEFAULT_MODEL
 from .. import terminal
 from ..options import FITTING, READING, Options, fit_keywords, no_effect, pairs, with_options
 from ..streaming import finish
+from .pooling import KeepTotals, Over, SuppressedBelow, pool_keywords
 from .shared import (
     By,
     Data,
@@ -35,6 +36,8 @@ KINDS = "fit, residual, cumulative, velocity, elasticity, trend, pooled, ranking
     epilog=examples(
         "plot asfr.csv -m hadwiger -m gamma --where state=Kerala -o kerala.png",
         "plot districts.csv --within state --kind ranking -o ranking.png",
+        "plot districts.csv --within state --over year --y tfr --same-scale -o trends.png",
+        "plot asfr.csv --where state=Nepal --overlay period -o nepal.png",
         "plot asfr.csv --worst 9 -o worst.pdf",
         "plot asfr.csv --y mean_age --where country=IRL -o trend.svg",
     )
@@ -52,26 +55,36 @@ def plot(
         Option(metavar="KEY=VALUE", help="Choose schedules; * matches anything. Repeatable."),
     ] = None,
     worst: Annotated[int | None, Option(help="Show this many of the worst fits.")] = None,
-    panels: Annotated[int, Option(help="The most schedules to show.")] = 12,
+    panels: Annotated[int, Option(help="The most panels to draw.")] = 12,
     level: Level = None,
     replicates: Annotated[int | None, Option(help="Draw a bootstrap band from this many replicates.")] = None,
     seed: Seed = 0,
     y: Annotated[str | None, Option("--y", help="Plot this parameter or measure over time.")] = None,
     time_key: Annotated[str | None, Option("--time", help="The key that holds the time.")] = None,
+    overlay: Annotated[
+        str | None, Option(metavar="KEY[,KEY]", help="Schedules that differ only in these share a panel.")
+    ] = None,
+    same_scale: Annotated[bool, Option("--same-scale", help="One vertical scale for all panels.")] = False,
     data: Data = None,
     within: Within = None,
+    over: Over = None,
+    keep_totals: KeepTotals = None,
+    suppressed_below: SuppressedBelow = None,
     standard: Standard = None,
     smooth: Annotated[bool, Option("--smooth", help="For --kind graduated: as in graduate.")] = False,
 ) -> None:
     """Draw observed and fitted rates, and more."""
-    implied = "pooled" if within or standard else "graduated" if smooth else "fit"
+    pooling = pool_keywords(within, over, keep_totals, suppressed_below, standard)
+    implied = "pooled" if pooling else "graduated" if smooth else "fit"
     drawn = "trend" if y else implied if kind == "fit" else kind
-    _note_idle_options(drawn, kind, worst, replicates)
+    is_pooled = drawn in ("pooled", "ranking") or (drawn == "trend" and bool(pooling))
+    _note_idle_options(drawn, kind, is_pooled, worst, replicates)
     choice: Options = {"kind": drawn, "where": _conditions(where), "worst": worst, "panels": panels, "y": y}
     choice |= {"time": time_key, "level": level, "replicates": replicates, "seed": seed, "output": output}
-    if drawn in ("pooled", "ranking"):
-        choice |= {"within": groupings(within), "standard": standard}
-    elif drawn == "graduated":
+    choice |= {"overlay": groupings([overlay or ""])[0], "same_scale": same_scale}
+    if is_pooled:
+        choice |= pooling
+    elif drawn == "graduated" and smooth:
         choice["smooth"] = smooth
     if is_saved(source, data, fitting, model):
         fastfert.plot(fastfert.load(source, data=data, **reading), **choice)
@@ -88,14 +101,18 @@ def _conditions(where: list[str] | None) -> dict[str, list[str]]:
     return conditions
 
 
-def _note_idle_options(drawn: str, kind: str, worst: int | None, replicates: int | None) -> None:
+def _note_idle_options(
+    drawn: str, kind: str, is_pooled: bool, worst: int | None, replicates: int | None
+) -> None:
     idle = {
         "--kind": drawn != kind,
-        **dict.fromkeys(["--within", "--standard"], drawn not in ("pooled", "ranking")),
-        **dict.fromkeys(["--model", "--worst"], drawn in ("pooled", "ranking", "graduated")),
+        **dict.fromkeys(
+            ["--within", "--over", "--keep-totals", "--suppressed-below", "--standard"], not is_pooled
+        ),
+        **dict.fromkeys(["--model", "--worst"], is_pooled or drawn == "graduated"),
         "--smooth": drawn != "graduated",
         "--time": drawn != "trend",
-        "--panels": drawn in ("trend", "ranking"),
+        "--panels": drawn == "ranking" or (drawn == "trend" and not is_pooled),
         "--replicates": drawn != "fit",
         "--level": drawn not in ("fit", "trend", "pooled", "ranking"),
     }
@@ -104,7 +121,12 @@ def _note_idle_options(drawn: str, kind: str, worst: int | None, replicates: int
     no_effect([] if replicates else ["--seed"], "without --replicates")
 
 
-@app.command(epilog=examples("report districts.csv -m skew_logistic -m hadwiger -o report.html"))
+@app.command(
+    epilog=examples(
+        "report districts.csv -m skew_logistic -m hadwiger -o report.html",
+        "report districts.csv --within state --over year -o pooled.html",
+    )
+)
 @with_options(reading=READING, fitting=FITTING)
 def report(
     source: Input,
@@ -114,17 +136,18 @@ def report(
     model: Models = None,
     by: By = "aicc",
     within: Within = None,
+    over: Over = None,
+    keep_totals: KeepTotals = None,
+    suppressed_below: SuppressedBelow = None,
     standard: Standard = None,
     strict: Strict = False,
 ) -> None:
     """One HTML page on the whole batch, which opens offline."""
     began = time.monotonic()
-    settings: Options = {
-        "output": output,
-        "by": by,
-        "within": groupings(within) or None,
-        "standard": standard,
-    }
+    pooling = pool_keywords(within, over, keep_totals, suppressed_below, standard)
+    is_of_fits = bool(model or not pooling)
+    no_effect([] if is_of_fits else ["--by"], "on pooled estimates without --model")
+    settings: Options = {"output": output, "by": by} | pooling
     with fit_keywords(fitting) as options, terminal.progress(None) as advance:
         page = fastfert.report(source, model, **settings, progress=advance, **reading, **options)
-    finish(page.status_counts, page.warning_counts, "fits", began, strict)
+    finish(page.status_counts, page.warning_counts, "fits" if is_of_fits else "schedules", began, strict)

@@ -52,7 +52,7 @@ def learn_series(counts: Counts, pattern: Pattern, panel: Panel, line: Timeline)
             velocity *= MOMENTUM
             for term in np.ndindex(usual.shape):
                 of_data, of_probes = pulls[term]
-                velocity[term] += scoring_step(logarithms[term], of_data, of_probes, usual[term])
+                velocity[term] += scoring_step(logarithms[term], of_data, of_probes, float(usual[term]))
             logarithms, jitter = logarithms + velocity, next_jitter
 
     model = Model(

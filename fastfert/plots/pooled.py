@@ -1,0 +1,121 @@
+"""Pictures of pooled schedules: by age, through time, and ranked."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..analyses.pooling.result import Pooled
+from ..errors import require_choice
+from ..schedules.collection import Schedules
+from .layout import Arrangement, Layout
+from .observed import INK, draw_observed, poisson_limits
+from .style import AXIS_LABELS, key_labels, line_style, unlabelled_keys
+from .trends import Series, mark_times
+
+NAMED_AREAS = 60
+
+
+def draw_pooled(pooled: Pooled, level: float | None, arrangement: Arrangement) -> Figure:
+    observed, level = pooled.observed, level or pooled.options["level"]
+    years, layout = observed.grid.years, Layout(observed.keys, arrangement)
+    curves = pooled.curves(years, level=level)
+    columns = (
+        curves[name].reshape(len(pooled), -1) for name in ("rate", "rate_low", "rate_high", "group_rate")
+    )
+    for row, (panel, rate, low, high, group) in enumerate(zip(layout.axes, *columns)):
+        panel.plot(years + 0.5, rate, **layout.line(row, "pooled"))
+        panel.fill_between(years + 0.5, low, high, **layout.band(row, f"its {100 * level:g}% band"))
+        if not layout.overlaid:
+            panel.plot(years + 0.5, group, **layout.line(row, "its groups", 1))
+    limits = poisson_limits(observed, pooled.options["design_effect"], level)
+    draw_observed(
+        layout, observed.ages + observed.widths / 2, observed.widths / 2, observed.rates, limits, level
+    )
+    notes = [
+        f"({np.nan_to_num(births):,.0f} births, own share {share:.0%})"
+        if status == "converged"
+        else f"({status})"
+        for status, births, share in zip(pooled["status"], pooled["births"], pooled["own_share"])
+    ]
+    layout.span_ages(years[0], years[-1] + 1)
+    return layout.finish(notes, "rate")
+
+
+def draw_pooled_trend(
+    pooled: Pooled, column: str, series: Series, level: float | None, arrangement: Arrangement
+) -> Figure:
+    """A panel for each area, with its band, its raw points and the trend of its groups."""
+    with_limits = [name for name in pooled.column_names if f"{name}_low" in pooled.column_names]
+    require_choice("column to plot", column, with_limits)
+    level, layout = level or pooled.options["level"], Layout(series.keys, arrangement)
+    values, (low, high) = pooled[column], pooled.limits(column, level)
+    raw, of_groups = _from_table(pooled.observed, column), _from_table(pooled.group_schedules, column)
+    for number, panel in enumerate(layout.axes):
+        rows = series.rows(number)
+        times, marker = series.times[rows], "o" if len(rows) == 1 else ""
+        panel.plot(times, values[rows], marker=marker, **layout.line(number, "pooled"))
+        panel.fill_between(times, low[rows], high[rows], **layout.band(number, f"its {100 * level:g}% band"))
+        if of_groups is not None and pooled.options["areas"] > 1 and not layout.overlaid:
+            panel.plot(times, of_groups[rows], **layout.line(number, "its groups", 1))
+        if raw is not None:
+            panel.plot(times, raw[rows], "o", color=layout.colour(number, INK), markersize=3, label="raw")
+        mark_times(panel, 5)
+    births = [
+        np.nan_to_num(pooled["births"][series.rows(number)]).mean() for number in range(len(layout.axes))
+    ]
+    return layout.finish([f"({count:,.0f} births a schedule)" for count in births], column, series.name)
+
+
+def _from_table(schedules: Schedules, column: str) -> np.ndarray | None:
+    """The TFR or the mean age, of the schedules that have as many years of age as any."""
+    parts = np.where(np.isfinite(schedules.rates), schedules.rates, 0) * schedules.widths
+    spans = np.isfinite(schedules.rates) @ schedules.widths
+    tfr = np.where((spans == spans.max()) & (spans > 0), parts.sum(axis=1), np.nan)
+    with np.errstate(invalid="ignore"):
+        return {"tfr": tfr, "mean_age": parts @ (schedules.ages + schedules.widths / 2) / tfr}.get(column)
+
+
+def draw_ranking(pooled: Pooled, level: float | None) -> Figure:
+    """Areas by pooled TFR, each with its raw one."""
+    ranked = pooled.take(
+        np.argsort(pooled["tfr"], kind="stable")[: np.count_nonzero(~np.isnan(pooled["tfr"]))]
+    )
+    places, named = np.arange(1, len(ranked) + 1), len(ranked) <= NAMED_AREAS
+    figure = Figure(figsize=(8, max(1.4 + 0.17 * len(ranked), 3) if named else 6.5), layout="constrained")
+    panel, colour = figure.subplots(), line_style(0)["color"]
+    size, crowded = 4 if named else 1.5, len(ranked) > 5000
+    panel.plot(
+        ranked["tfr_observed"],
+        places,
+        "x" if named else ".",
+        color=line_style(1)["color"],
+        markersize=size + 1,
+        label="raw",
+        rasterized=crowded,
+    )
+    level = level or ranked.options["level"]
+    label = f"{100 * level:g}% interval of the pooled"
+    panel.hlines(
+        places,
+        *ranked.limits("tfr", level),
+        colour,
+        alpha=0.35,
+        linewidth=1.6 if named else 0.6,
+        label=label,
+        rasterized=crowded,
+    )
+    panel.plot(ranked["tfr"], places, "o", color=colour, markersize=size, label="pooled", rasterized=crowded)
+    if named:
+        panel.set_yticks(places, key_labels(ranked.observed.keys))
+    panel.set(
+        xlabel=AXIS_LABELS["tfr"],
+        ylabel="" if named else "Areas, from the lowest pooled TFR",
+        ylim=(0, len(ranked) + 1),
+    )
+    figure.legend(
+        title=unlabelled_keys(ranked.observed.keys) or None,
+        loc="outside upper center",
+        ncols=3,
+        frameon=False,
+        markerscale=1 if named else 3,
+    )
+    return figure

@@ -1,0 +1,110 @@
+"""The sections of a report on a pooled result."""
+
+from html import escape
+
+import numpy as np
+
+from ..analyses.pooling.result import Pooled
+from ..errors import InputError
+from ..schedules.advice import STATUS_ADVICE, WARNING_ADVICE
+from . import html
+from .layout import Arrangement
+from .overview import LISTED, SHOWN
+from .pooled import draw_pooled, draw_pooled_trend, draw_ranking
+from .trends import series_of
+
+ADVICE = {
+    "converged": "Estimated from its own births and from those of the others.",
+    "no_data": "No counts of its own: the estimate comes from its groups and its other years.",
+    "invalid_data": STATUS_ADVICE["invalid_data"],
+}
+
+
+def pooled_page(pooled: Pooled) -> str:
+    sections = {"How the input was read": html.table(html.reading_facts(pooled.observed), header=False)}
+    sections |= {"How it was pooled": _method(pooled), "Status and warnings": _statuses(pooled)}
+    sections |= pooled_pictures(pooled) | _totals(pooled)
+    first = f"<p>The first {LISTED} of {len(pooled):,}.</p>" * (len(pooled) > LISTED)
+    sections["Estimates"] = first + html.long_table(pooled.preview(LISTED))
+    return html.page(f"Pooled estimates of {len(pooled):,} schedules", sections)
+
+
+def pooled_pictures(pooled: Pooled) -> dict[str, str]:
+    pooled = pooled.take(~np.isnan(pooled["tfr"]))
+    if not len(pooled):
+        return {}
+    sections, ranked, when = dict[str, str](), pooled, ""
+    if (over := pooled.options["over"]) in pooled.observed.keys.column_names:
+        series = series_of(pooled.observed.keys, over)
+        births = np.bincount(series.codes, np.nan_to_num(pooled["births"]))
+        shown = pooled.take(np.concatenate([series.rows(code) for code in _smallest_to_largest(births)]))
+        trends = draw_pooled_trend(shown, "tfr", series_of(shown.observed.keys, over), None, Arrangement())
+        sections["Pooled trends"] = "<p>From the area with the fewest births to the one with the most.</p>"
+        sections["Pooled trends"] += html.image(trends, "The TFR through time")
+        if len(series.keys) > 1:
+            ranked = pooled.take([series.rows(code)[-1] for code in range(len(series.keys))])
+            when = f" Each is shown in its last {escape(over)}."
+    schedules = draw_pooled(
+        pooled.take(_smallest_to_largest(np.nan_to_num(pooled["births"]))), None, Arrangement()
+    )
+    return sections | {
+        "Pooled TFR": f"<p>Small areas are drawn towards their groups.{when}</p>"
+        + html.image(draw_ranking(ranked, None), "Areas by TFR, raw and pooled"),
+        "Pooled schedules": "<p>From the schedule with the fewest births to the one with the most.</p>"
+        + html.image(schedules, "Pooled schedules"),
+    }
+
+
+def _smallest_to_largest(births: np.ndarray) -> np.ndarray:
+    return np.argsort(births, kind="stable")[np.unique(np.linspace(0, len(births) - 1, SHOWN).astype(int))]
+
+
+def _method(pooled: Pooled) -> str:
+    options, shares = pooled.options, pooled["own_share"][pooled["status"] == "converged"]
+    facts = {
+        "Borrowing within": "; ".join(", ".join(keys) for keys in options["within"]) or "one group",
+        "Through time": options["over"],
+        "Births kept for each": None
+        if options["keep_totals"] is None
+        else ", ".join(options["keep_totals"]) or "age",
+        "Missing counts are under": options["suppressed_below"],
+        "Age pattern": "from a standard" if options["standard"] else "from the data",
+        "Design effect": options["design_effect"] if options["design_effect"] != 1 else None,
+        "Added up by": ", ".join(options.get("totals_by", ())),
+        "Limits": f"{100 * options['level']:g}%",
+    }
+    if len(shares):
+        low, middle, high = np.quantile(shares, [0.1, 0.5, 0.9])
+        facts["Own share"] = (
+            f"The median TFR rests {middle:.0%} on the schedule's own births; "
+            f"eight in ten rest {low:.0%} to {high:.0%} on them."
+        )
+    return html.table([(name, fact) for name, fact in facts.items() if fact], header=False)
+
+
+def _statuses(pooled: Pooled) -> str:
+    statuses = html.counts_rows("Status", {"Schedules": pooled.status_counts()}, ADVICE)
+    warnings = html.counts_rows("Warning", {"Schedules": pooled.warning_counts()}, WARNING_ADVICE)
+    if len(warnings) == 1:
+        return html.table(statuses) + "<p>No schedule has a warning.</p>"
+    warned = pooled.take(pooled["warnings"].astype(str) != "")
+    listed = [[*row, code] for row, code in zip(warned.preview(LISTED), ["warnings", *warned["warnings"]])]
+    return html.table(statuses) + html.table(warnings) + html.long_table(listed)
+
+
+def _totals(pooled: Pooled) -> dict[str, str]:
+    """For the groups whose births were kept, or else those of the first grouping."""
+    options = pooled.options
+    by = options["keep_totals"] or [*next(iter(options["within"]), ()), *filter(None, [options["over"]])]
+    if "totals_by" in options:
+        return {}
+    try:
+        totals = pooled.totals(by)
+    except InputError as error:
+        return {"Totals": f"<p>None. {escape(str(error))}</p>"}
+    if len(totals) == len(pooled):
+        return {}
+    first = f" The first {LISTED} of {len(totals):,}." * (len(totals) > LISTED)
+    return {
+        "Totals": f"<p>Areas weighted by their women.{first}</p>" + html.long_table(totals.preview(LISTED))
+    }
