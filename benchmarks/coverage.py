@@ -10,13 +10,14 @@ import itertools
 import numpy as np
 
 import fastfert
+from fastfert.analyses.options import Loss
 
 from .measuring import GRIDS, Row, parser, publish
 
 MEASURES = ("tfr", "mean_age")
 
 
-def study(model: str, ages: int, births: int, loss: str, count: int, replicates: int) -> list[Row]:
+def study(model: str, ages: int, births: int, loss: Loss, count: int, replicates: int) -> list[Row]:
     simulated = fastfert.simulate(model, count, seed=births, ages=GRIDS[ages], births=births)
     fit = fastfert.fit(simulated, model, loss=loss)
     resampled = fastfert.bootstrap(simulated, model, loss=loss, replicates=replicates)

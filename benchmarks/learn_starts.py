@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import fastfert
+from fastfert.analyses.options import AgeRule
 from fastfert.bundled import bundled
 from fastfert.engine.search.library import LEARNT_FILE, typical_ranges
 from fastfert.models.definition import SMALLEST_AMPLITUDE
@@ -40,7 +41,7 @@ def learnt_from(schedules: fastfert.Schedules) -> np.ndarray:
     return np.array([zlib.crc32(key[:3].encode()) % 2 == 0 for key in schedules.keys["id"].to_pylist()])
 
 
-def training_sets(corpus: Path) -> dict[str, list[tuple[fastfert.Schedules, str]]]:
+def training_sets(corpus: Path) -> dict[str, list[tuple[fastfert.Schedules, AgeRule]]]:
     """By kind: schedules, each set with its age rule."""
     rng = np.random.default_rng(0)
     wpp, hfd = (fastfert.read(corpus / f"{name}.parquet") for name in ("wpp", "hfd"))
@@ -61,12 +62,12 @@ def training_sets(corpus: Path) -> dict[str, list[tuple[fastfert.Schedules, str]
         )
 
     few, some = (8, 300), (500, 5000)
-    smooth = [
+    smooth: list[tuple[fastfert.Schedules, AgeRule]] = [
         (sample(wpp, 2 * SAMPLE), "mean"),
         (sample(wpp, SAMPLE), "midpoint"),
         (sample(hfd, SAMPLE // 2), "mean"),
     ]
-    noisy = [
+    noisy: list[tuple[fastfert.Schedules, AgeRule]] = [
         (sample(wpp, SAMPLE, few), "mean"),
         (sample(wpp, SAMPLE // 2, few), "midpoint"),
         (sample(hfd, SAMPLE // 4, some), "mean"),
@@ -74,7 +75,7 @@ def training_sets(corpus: Path) -> dict[str, list[tuple[fastfert.Schedules, str]
     return {"smooth": smooth, "noisy": noisy}
 
 
-def optima(model: str, sets: list[tuple[fastfert.Schedules, str]]) -> np.ndarray:
+def optima(model: str, sets: list[tuple[fastfert.Schedules, AgeRule]]) -> np.ndarray:
     fits = [
         fastfert.fit(schedules, model, age_rule=rule, search="thorough", backend="jax")
         for schedules, rule in sets

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 import fastfert
+from fastfert.analyses.options import Search
 from fastfert.engine.quadrature.edges import LEAST_DISTANCE
 
 from . import scipy_loops
@@ -42,7 +43,7 @@ def _on_edge_limit(fit: fastfert.Fit) -> np.ndarray:
 def judge(
     name: str, dataset: fastfert.Schedules, known: pd.DataFrame, others: int, seed: int
 ) -> pd.DataFrame:
-    def sse(schedules: fastfert.Schedules, search: str = "normal") -> np.ndarray:
+    def sse(schedules: fastfert.Schedules, search: Search = "normal") -> np.ndarray:
         return fastfert.fit(schedules, name, age_rule="midpoint", search=search)["sse"]
 
     listed = pd.Index(dataset.keys["id"].to_pylist()).get_indexer(known.id)

@@ -10,10 +10,11 @@ from .version import __version__
 if TYPE_CHECKING:
     from .analyses.bootstrap import Bootstrap, bootstrap
     from .analyses.compare import Comparison, compare
+    from .analyses.differences import Differences
     from .analyses.fit import fit
     from .analyses.fit_result import Fit
     from .analyses.graduate import Graduation, graduate
-    from .analyses.load import is_saved_fit, load, load_batches
+    from .analyses.load import is_saved_fit, load, load_batches, saved_kind
     from .analyses.pooling.pool import pool
     from .analyses.pooling.result import Pooled
     from .analyses.projection.project import project
@@ -35,10 +36,11 @@ if TYPE_CHECKING:
 _MODULES = {
     "analyses.bootstrap": ("Bootstrap", "bootstrap"),
     "analyses.compare": ("Comparison", "compare"),
+    "analyses.differences": ("Differences",),
     "analyses.fit": ("fit",),
     "analyses.fit_result": ("Fit",),
     "analyses.graduate": ("Graduation", "graduate"),
-    "analyses.load": ("is_saved_fit", "load", "load_batches"),
+    "analyses.load": ("is_saved_fit", "load", "load_batches", "saved_kind"),
     "analyses.pooling.pool": ("pool",),
     "analyses.pooling.result": ("Pooled",),
     "analyses.projection.project": ("project",),
@@ -61,7 +63,7 @@ __all__ = [
     "Result", "Schedules", "Simulation", "__version__", "atomic_file", "bootstrap", "catalogue",
     "check_outputs", "compare", "curve", "example", "example_path", "find_model", "fit", "graduate",
     "is_saved_fit", "load", "load_batches", "plot", "pool", "read", "report", "scan", "simulate",
-    "simulate_batches", "table_writer", "Projection", "project",
+    "simulate_batches", "table_writer", "Differences", "Projection", "project", "saved_kind",
 ]  # fmt: skip
 
 

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import ArrayLike
 
 from ..engine.curves import areas, curve_columns, curve_errors
 from ..engine.measures.assessment import full_matrices
+from ..engine.measures.curve_measures import MEASURES
 from ..engine.observations import observe
 from ..engine.plan import Plan
 from ..engine.quadrature.predictions import on_grid
@@ -18,8 +20,9 @@ from ..models.definition import Model
 from ..schedules import arrays
 from ..schedules.ages import AgeGrid
 from ..schedules.collection import Schedules
+from .differences import Differences, Pairs, Spread, Twin, from_errors, versus
 from .jobs import Job
-from .results import Result, with_keys
+from .results import Result, Rows, with_keys
 
 SCHEDULES_AT_ONCE = 8448
 
@@ -52,11 +55,6 @@ class Fit(Result):
         return self._job.schedules if self._job else None
 
     @property
-    def key_table(self) -> pa.Table:
-        """The keys under their original names."""
-        return pa.Table.from_arrays(self._table.columns[: len(self.keys)], self.keys)
-
-    @property
     def parameters(self) -> np.ndarray:
         """(schedules, parameters), in the order of `model.names`."""
         return np.column_stack([arrays.to_numpy(self._table[name]) for name in self.model.names])
@@ -64,7 +62,7 @@ class Fit(Result):
     def headline_columns(self) -> list[str]:
         return ["status", *self.model.names, "tfr", "mean_age", "r2", *self._warned()]
 
-    def take(self, rows: Any) -> "Fit":
+    def take(self, rows: Rows) -> "Fit":
         """The fits at the given positions, slice or mask."""
         rows = np.atleast_1d(np.arange(len(self))[rows])
         job = self._job.take(rows) if self._job else None
@@ -82,7 +80,7 @@ class Fit(Result):
         matrices[unknown[:, :, None] | unknown[:, None, :]] = np.nan
         return matrices
 
-    def predict(self, ages: Any = None, widths: Any = 1) -> np.ndarray:
+    def predict(self, ages: ArrayLike | None = None, widths: ArrayLike = 1) -> np.ndarray:
         """Fitted values (schedules, ages), on the data's own ages by default."""
         grid = self._plan.grid if ages is None else AgeGrid.of(ages, widths)
         return np.vstack([on_grid(self._plan, self._points[rows], grid).T for rows in self._slices()])
@@ -100,7 +98,12 @@ class Fit(Result):
         return np.concatenate([areas(self._plan, p, np.full(len(p), float(start)), ends)[0] for p in parts])
 
     def curves(
-        self, ages: Any = None, widths: Any = 1, *, level: float | None = None, clip: bool = False
+        self,
+        ages: ArrayLike | None = None,
+        widths: ArrayLike = 1,
+        *,
+        level: float | None = None,
+        clip: bool = False,
     ) -> Result:
         """A long table of the curves on the intervals that start at `ages`; `widths=0` gives exact ages.
 
@@ -136,6 +139,17 @@ class Fit(Result):
             self.key_table, self._table.select(["model", "status"]), grid, pa.concat_tables(parts)
         )
         return Result(table, self.keys, self.options, self._inputs)
+
+    def versus(self, twin: Twin, *, level: float = 0.95) -> Differences:
+        """Each row's measures minus those of its twin, such as {"year": 2015}, with errors and limits."""
+        check_level(level)
+        from_counts = self.options.get("counts", self._plan.loss == "poisson") and not self._plan.running_sum
+
+        def spreads(pairs: Pairs) -> dict[str, Spread]:
+            spare = None if from_counts else pairs.of(self, "n_points") - self._plan.free.sum()
+            return {name: from_errors(self, name, pairs, level, spare) for name in MEASURES}
+
+        return versus(self, twin, level, spreads)
 
     def _quantiles(self, level: float) -> np.ndarray:
         """Student's t where the variance comes from the residuals; normal where it comes from counts."""

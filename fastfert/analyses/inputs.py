@@ -2,8 +2,7 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,33 +14,8 @@ from ..reading.options import READ_OPTIONS
 from ..reading.scanning import read, scan
 from ..schedules.collection import Schedules, unexposed_births, with_exposure
 from .choice import check_backend
-
-
-@dataclass(frozen=True)
-class FitOptions:
-    """The keyword options of `fit`, `compare` and `bootstrap`, beside those of `read`."""
-
-    age_rule: str = "mean"
-    loss: str = "least_squares"
-    fixed: Mapping[str, float] | None = None
-    bounds: Mapping[str, Sequence[float | None]] | None = None
-    start: Mapping[str, Any] | None = None
-    weights: Any = None
-    age_range: Sequence[float] | None = None
-    search: str = "normal"
-    knots: int | Sequence[float] | None = None
-    design_effect: float = 1.0
-    device: str | None = None
-    threads: int | None = None
-    client: Any = None
-    chunk_size: int | None = None
-    progress: Callable[[int], None] | None = None
-    backend: str = "auto"
-    total: int | None = None  # schedules in all, where the data are one batch of many
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A client and a progress function belong to the process that made them."""
-        return vars(self) | {"client": None, "progress": None}
+from .options import FitOptions
+from .results import Result
 
 
 def split_options(data: Any, given: Mapping[str, Any]) -> tuple[Schedules, FitOptions]:
@@ -62,6 +36,7 @@ def read_data(data: Any, given: Mapping[str, Any]) -> Schedules:
     for name in given.keys() - set(READ_OPTIONS):
         raise unknown("option", name, READ_OPTIONS)
     reading = {name: value for name, value in given.items() if value is not None}
+    data = data.as_input() if isinstance(data, Result) else data
     if not isinstance(data, Schedules):
         by_age = {"exposure": reading.pop("exposure")} if _is_by_age(reading.get("exposure")) else {}
         data, reading = read(data, **reading), by_age
@@ -90,6 +65,7 @@ def _is_by_age(exposure: Any) -> bool:
 @contextlib.contextmanager
 def in_batches(data: Any, options: Mapping[str, Any]) -> Iterator[tuple[Iterable[Schedules], dict[str, Any]]]:
     """The data batch by batch, and the options that are not for reading it."""
+    data = data.as_input() if isinstance(data, Result) else data
     if isinstance(data, Schedules):
         yield [data], dict(options)
         return

@@ -6,10 +6,11 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import ArrayLike
 
 from ..backends import backends_for
 from ..backends.workers import map_in_processes, ordered_map, worker_count
@@ -21,7 +22,8 @@ from ..models.definition import LinearModel, Model
 from ..schedules.collection import Schedules
 from ..schedules.labelled import per_schedule
 from .choice import choose_backend, estimate_work
-from .inputs import FitOptions, input_paths
+from .inputs import input_paths
+from .options import FitOptions
 
 Output = TypeVar("Output")
 SMALLEST_SHARE = 100  # schedules below which a second worker does not pay
@@ -36,7 +38,9 @@ class Job:
     ) -> None:
         weighted = _weighted(schedules, options.weights)
         self.options, self.schedules = options, restricted(weighted, options.age_range)
-        by_age = weighted.weights is not None and len(weighted) and np.ndim(options.weights) < 2
+        by_age = (
+            weighted.weights is not None and len(weighted) and np.ndim(cast(ArrayLike, options.weights)) < 2
+        )
         self._weights_by_age = (
             weighted.weights[0].tolist() if by_age and weighted.weights is not None else None
         )

@@ -1,64 +1,152 @@
-"""`load`: open a saved fit again, without refitting."""
+"""`load`: open a saved result again."""
 
 import contextlib
-import dataclasses
-from collections.abc import Iterable, Iterator
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, Unpack
 
 import numpy as np
 import pyarrow as pa
 
-from ..backends.numpy.runner import HOST
-from ..engine.measures.assessment import SUMS
-from ..engine.observations import Observations, observe
-from ..engine.plan import Plan, make_plan
-from ..engine.quadrature.predictions import at_ages
-from ..engine.resident import Inputs, describe_points
-from ..errors import InputError
+from ..errors import InputError, notices
 from ..models.definition import Model
+from ..reading.options import ReadOptions
 from ..schedules import arrays
-from ..schedules.ages import AgeGrid, gauss_legendre
 from ..schedules.collection import Schedules
 from ..writing.atomic import PathLike
-from ..writing.saved import FORMAT_VERSION, description, saved_tables
+from ..writing.saved import FORMAT_VERSION, description, saved_state, saved_tables
+from .bootstrap import Bootstrap
+from .comparison import PARAMETER, Best, Comparison
+from .differences import Differences
+from .fit import run_fits
 from .fit_result import Fit
-from .inputs import in_batches, split_options
-from .jobs import Job, plan_options
+from .graduation_result import Graduation
+from .inputs import in_batches, read_data
+from .jobs import Job
+from .options import BackendName, Cluster, Input, Progress, Weights, fitting_keywords
+from .pooling.result import Pooled
+from .projection.result import Projection
+from .results import Result
+from .saved_fits import SavedModel
 
 ROWS_AT_ONCE = 32_768
+MOSTLY = 0.9
+Loaded: TypeAlias = Fit | Comparison | Bootstrap | Pooled | Graduation | Projection | Differences | Result
+
+
+def saved_kind(path: PathLike) -> str | None:
+    """The kind of result that a file holds, such as "fit" or "pool". None if fastfert did not save it.
+
+    >>> import fastfert
+    >>> print(fastfert.saved_kind(fastfert.example_path()))
+    None
+    """
+    described = description(path)
+    is_graduation = described.get("options", {}).get("method") == "graduate"  # format 2 calls it a table
+    return Graduation.kind if is_graduation else described.get("kind")
 
 
 def is_saved_fit(path: PathLike) -> bool:
-    return description(path).get("kind") == Fit.kind
+    return saved_kind(path) == Fit.kind
 
 
-def load(path: PathLike, *, model: Model | None = None, data: Any = None, **options: Any) -> Fit:
-    """Load a fit saved as Parquet or Arrow IPC.
+def load(
+    path: PathLike,
+    *,
+    model: Model | Sequence[Model] | None = None,
+    data: Input | None = None,
+    weights: Weights | None = None,
+    backend: BackendName = "auto",
+    device: str | None = None,
+    threads: int | None = None,
+    client: Cluster | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[ReadOptions],
+) -> Loaded:
+    """Open a result that was saved as Parquet or Arrow IPC.
 
-    `model` is needed for a curve of your own. `data`, the schedules that were fitted, brings back
-    observed values, confidence limits and covariances; other options say how to read it.
+    Parameters
+    ----------
+    path
+        A file that any verb wrote.
+    model
+        The definitions of any curves of your own that were fitted.
+    data
+        The schedules that were fitted. They bring back a fit's observed values, confidence limits and
+        covariances, and a bootstrap's bands.
+    weights
+        Those of the fit, if they differed between schedules.
+    backend, device, threads, client, progress
+        Where and how a bootstrap's bands are drawn again, as in `fit`.
+    **options
+        How to read `data`.
+
+    Returns
+    -------
+    Fit, Comparison, Bootstrap, Pooled, Graduation, Projection, Differences or Result
+        The kind of result that was saved, with an equal table.
+
+    Examples
+    --------
+    >>> import fastfert
+    >>> fastfert.fit(fastfert.example(), "hadwiger").write("fits.parquet")
+    >>> fastfert.load("fits.parquet").model.name
+    'hadwiger'
     """
-    saved = _Saved(path, model)
-    fit = saved.fit(pa.concat_tables(saved.tables(ROWS_AT_ONCE)))
-    return fit if data is None else saved.with_data(fit, data, options)
+    keywords = fitting_keywords(locals())
+    file = _File(path, model, data, keywords)
+    if data is not None and file.kind not in (Fit.kind, Comparison.kind, Bootstrap.kind):
+        notices.warning(f"--data has no effect on a saved {file.kind}.")
+    with file.guarded():
+        return _OPENERS.get(file.kind, _table)(file, pa.concat_tables(saved_tables(path, ROWS_AT_ONCE)))
 
 
 def load_batches(
-    path: PathLike, *, size: int = ROWS_AT_ONCE, model: Model | None = None, data: Any = None, **options: Any
+    path: PathLike,
+    *,
+    size: int = ROWS_AT_ONCE,
+    model: Model | None = None,
+    data: Input | None = None,
+    weights: Weights | None = None,
+    **options: Unpack[ReadOptions],
 ) -> Iterator[Fit]:
-    """`load` in parts of at most `size` fits, for files too large for memory."""
-    saved = _Saved(path, model)
-    fits = map(saved.fit, saved.tables(size))
+    """`load` for a saved fit that is too large for memory.
+
+    Parameters
+    ----------
+    path, model, data, weights, **options
+        As in `load`.
+    size
+        The most fits in a part.
+
+    Returns
+    -------
+    Iterator[Fit]
+        The parts, in order.
+
+    Examples
+    --------
+    >>> import fastfert
+    >>> fastfert.fit(fastfert.example(), "hadwiger").write("fits.parquet")
+    >>> [len(part) for part in fastfert.load_batches("fits.parquet", size=5)]
+    [5, 3]
+    """
+    keywords = fitting_keywords(locals())
+    file = _File(path, model, data, keywords)
+    if file.kind != Fit.kind:
+        raise InputError(f"{path} holds a saved {file.kind}, not a fit. Open it with load.")
+    saved = file.model(file.options)
+    fits = map(saved.fit, file.tables(size))
     if data is None:
         yield from fits
         return
-    with in_batches(data, options) as (batches, options):
+    with in_batches(data, keywords) as (batches, keywords):
         source = iter(batches)
         waiting = next(source)
         for fit in fits:
             waiting = _at_least(len(fit), waiting, source)
-            yield saved.with_data(fit, waiting[: len(fit)], options)
+            yield saved.with_data(fit, waiting[: len(fit)], keywords, file.version)
             waiting = waiting[len(fit) :]
         if len(_at_least(1, waiting, source)):
             raise saved.mismatch()
@@ -71,69 +159,110 @@ def _at_least(count: int, waiting: Schedules, source: Iterable[Schedules]) -> Sc
     return waiting
 
 
-class _Saved:
-    def __init__(self, path: PathLike, model: Model | None) -> None:
-        self.path, saved = path, description(path)
-        if saved.get("kind") != Fit.kind:
-            raise InputError(f"{path} is not a fit that fastfert saved as Parquet or Arrow IPC.")
-        self.version, self.keys, self.options = saved["format_version"], saved["keys"], saved["options"]
+class _File:
+    """A file's description, and what the user has given beside it."""
+
+    def __init__(
+        self,
+        path: PathLike,
+        model: Model | Sequence[Model] | None,
+        data: Input | None,
+        given: Mapping[str, Any],
+    ) -> None:
+        self.path, self.data, self.given = Path(path).expanduser(), data, given
+        if not self.path.exists():
+            raise InputError(f"{path}: No such file. Check the path.")
+        saved, kind = description(path), saved_kind(path)
+        if kind is None:
+            raise InputError(
+                f"{path} is not a fit or other result that fastfert saved as Parquet or Arrow IPC."
+            )
+        self.kind, self.version = kind, saved["format_version"]
         if self.version > FORMAT_VERSION:
             raise InputError(
                 f"{path} is from the newer fastfert {saved['fastfert_version']}. Upgrade to read it."
             )
-        name = self.options["model"]
-        if (model.name != name) if model else not self.options["built_in"]:
-            raise InputError(f"{path} holds fits of the curve {name!r}. Pass its definition as model=.")
-        grid = AgeGrid.of(self.options["ages"], self.options["widths"])
-        self.plan = make_plan(model or name, grid, **plan_options(self.options))
+        self.keys, self.options = saved["keys"], saved["options"]
+        self.own_curves = [model] if isinstance(model, Model) else list(model or ())
+        fitted = [options.get("model") for options in self.options.get("models", [self.options])]
+        for curve in (curve for curve in self.own_curves if curve.name not in fitted):
+            raise InputError(
+                f"{path} holds no fits of {curve.name!r}. Pass the definition of its own curve as model=."
+            )
+
+    def model(self, options: dict[str, Any]) -> SavedModel:
+        return SavedModel(self.path, self.keys, options, self.own_curves)
 
     def tables(self, rows: int) -> Iterator[pa.Table]:
+        with self.guarded():
+            yield from saved_tables(self.path, rows)
+
+    @contextlib.contextmanager
+    def guarded(self) -> Iterator[None]:
         try:
-            for table in saved_tables(self.path, rows):
-                table.select(["model", "status", *self.plan.model.names, "age_from", "sse"])
-                yield table
-        except (OSError, KeyError, pa.ArrowException) as error:
+            yield
+        except InputError:
+            raise
+        except (OSError, KeyError, ValueError, zipfile.BadZipFile, pa.ArrowException) as error:
             raise InputError(
-                f"{self.path} is damaged or has lost columns ({error}). Fit the data again."
+                f"{self.path} is damaged or has lost columns ({error}). Make it again."
             ) from None
 
-    def fit(self, table: pa.Table) -> Fit:
-        return Fit(table, self.keys, self.options, self.plan, None, [], [Path(self.path)])
 
-    def with_data(self, fit: Fit, data: Any, options: dict[str, Any]) -> Fit:
-        plan, described = self.plan, self.options
-        weights = None if described["weights"] == "per schedule" else described["weights"]
-        settings = plan_options(described) | {"age_range": described["age_range"], "weights": weights}
-        schedules, chosen = split_options(data, settings | options)
-        if "weights" not in options:  # the saved ones stand in order of age
-            schedules = dataclasses.replace(schedules, given_order=None)
-        job = Job(schedules, plan.given_model, chosen)
-        if len(schedules) != len(fit) or job.plan.grid != plan.grid:
-            raise self.mismatch()
-        inputs = Inputs(job.schedules.rates, job.schedules.exposure, job.schedules.weights)
-        observed = observe(plan, *inputs[:3])
-        points, table = plan.from_reported(fit.parameters), fit.to_arrow()
-        found = describe_points(HOST, plan, inputs, points)
-        sums, covariance = dict(zip(SUMS, found.sums)), found.covariance
-        three_nodes = self.version == 1 and plan.age_rule == "mean" and plan.model.cumulative is None
-        again = _format_1_sse(plan, observed, points) if three_nodes else sums["sse"]
-        sse = arrays.to_numpy(table["sse"])
-        if not (np.isnan(sse) | np.isclose(again, sse, rtol=1e-4, atol=1e-14)).all():
-            raise self.mismatch()
-        covariance[:, ~np.isin(table["status"].to_pylist(), ("converged", "at_bound"))] = np.nan
-        return Fit(table, self.keys, described, plan, job, [covariance], [Path(self.path)])
-
-    def mismatch(self) -> InputError:
-        return InputError(
-            f"The data do not give the fits in {self.path}. Pass the same schedules "
-            "and weights, in the same order."
-        )
+def _fit(file: _File, table: pa.Table) -> Fit:
+    saved = file.model(file.options)
+    fit = saved.fit(table)
+    return fit if file.data is None else saved.with_data(fit, file.data, file.given, file.version)
 
 
-def _format_1_sse(plan: Plan, data: Observations, points: np.ndarray) -> np.ndarray:
-    """Format 1 took a group's mean from three nodes per five years, whatever the curve."""
-    fitted = np.empty_like(data.target)
-    for column, start, width in zip(fitted.T, plan.grid.starts, plan.grid.widths):
-        places, weights = gauss_legendre(int(np.ceil(0.6 * width - 1e-9)) if width > 1 else 1)
-        column[:] = weights @ at_ages(plan.model, points, start + width * places)
-    return np.nansum((fitted - data.target) ** 2 * (1 if data.weights is None else data.weights), axis=1)
+def _comparison(file: _File, table: pa.Table) -> Comparison:
+    reading = {name: value for name, value in file.given.items() if name in ReadOptions.__annotations__}
+    others = {name: value for name, value in file.given.items() if name not in reading}
+    schedules = None if file.data is None else read_data(file.data, reading)
+
+    def reopen(own: pa.Table, options: dict[str, Any]) -> Fit:
+        saved = file.model(options)
+        if not any(name.startswith(PARAMETER) for name in own.column_names[len(file.keys) :]):
+            if schedules is None:
+                raise InputError(
+                    f"{file.path} was saved without its parameters. Load it with --data (data=)."
+                )
+            return _refitted(saved, own, schedules, others)[1]
+        fit = saved.among_others(own)
+        return fit if schedules is None else saved.with_data(fit, schedules, others, file.version)
+
+    return Comparison.from_table(table, file.keys, file.options, [file.path], reopen)
+
+
+def _refitted(saved: SavedModel, table: pa.Table, data: Input, given: Mapping[str, Any]) -> tuple[Job, Fit]:
+    """The search has changed between releases, so a few noisy schedules may now get other fits."""
+    job = saved.job(len(table), data, given)
+    (fit,) = run_fits([job])
+    agree = np.isclose(fit["tfr"], arrays.to_numpy(table["tfr"]), rtol=1e-3, equal_nan=True)
+    if agree.sum() < MOSTLY * len(agree):
+        raise saved.mismatch()
+    return job, fit
+
+
+def _bootstrap(file: _File, table: pa.Table) -> Bootstrap:
+    job = None if file.data is None else _refitted(file.model(file.options), table, file.data, file.given)[0]
+    return Bootstrap(table, file.keys, file.options, [file.path], job)
+
+
+def _pooled(file: _File, table: pa.Table) -> Pooled:
+    return Pooled.from_state(table, file.keys, file.options, saved_state(file.path), [file.path])
+
+
+def _table(file: _File, table: pa.Table) -> Result:
+    kind = {Best.kind: Best, Differences.kind: Differences}.get(file.kind, Result)
+    return kind(table, file.keys, file.options, [file.path])
+
+
+_OPENERS: dict[str, Callable[[_File, pa.Table], Loaded]] = {
+    Fit.kind: _fit,
+    Comparison.kind: _comparison,
+    Bootstrap.kind: _bootstrap,
+    Pooled.kind: _pooled,
+    Graduation.kind: lambda file, table: Graduation.from_table(table, file.keys, file.options),
+    Projection.kind: lambda file, table: Projection.from_table(table, file.keys, file.options),
+}

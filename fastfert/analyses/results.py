@@ -10,15 +10,17 @@ import numpy as np
 import pyarrow as pa
 
 from ..display import cell_text, plain_table
-from ..errors import notices
+from ..errors import InputError, notices
 from ..schedules import arrays, warning_codes
 from ..schedules.advice import WARNING_ADVICE
+from ..schedules.collection import Schedules
 from ..schedules.statuses import STATUSES
 from ..writing.atomic import PathLike
 from ..writing.saved import with_description
 from ..writing.tables import table_writer
 
 SHOWN_ROWS = 12
+WITHOUT_RATES = ("fit", "comparison", "best", "bootstrap", "differences")
 Rows = int | slice | Sequence[int] | np.ndarray  # positions, or a mask
 
 
@@ -47,6 +49,19 @@ class Result:
         """Save as .parquet, .arrow, .csv, .tsv or .xlsx, whole or not at all."""
         with table_writer(path, self._inputs) as write:
             write(self._table)
+
+    @property
+    def key_table(self) -> pa.Table:
+        """The keys under their original names."""
+        return pa.Table.from_arrays(self._table.columns[: len(self.keys)], self.keys)
+
+    def as_input(self) -> "Schedules | Result":
+        """What a verb takes in its place. A table of rates is read like any other."""
+        if self.kind in WITHOUT_RATES:
+            raise InputError(
+                f"A result of the kind {self.kind} holds no rates. Give the data, or for a fit its curves()."
+            )
+        return self
 
     @property
     def column_names(self) -> list[str]:

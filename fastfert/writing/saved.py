@@ -1,17 +1,25 @@
 """The description that Parquet and Arrow outputs carry, and reading such a file back."""
 
+import base64
+import contextlib
+import io
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from ..errors import notices
 from ..version import __version__
 from .atomic import PathLike
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 METADATA_KEY = b"fastfert"
+STATE_KEY = b"fastfert.state."  # and the number of a piece
+PIECE_BYTES = 16 << 20  # readers of Parquet refuse a text of over 100 MB
+MOST_STATE_BYTES = 600 << 20  # a file's description must stay under 1 GB
 
 
 def with_description(table: pa.Table, kind: str, keys: Sequence[str], options: dict[str, Any]) -> pa.Table:
@@ -20,39 +28,70 @@ def with_description(table: pa.Table, kind: str, keys: Sequence[str], options: d
     return table.replace_schema_metadata({METADATA_KEY: json.dumps(described)})
 
 
-def _open(path: PathLike) -> Any:
-    with open(path, "rb") as file:
-        is_parquet = file.read(4) == b"PAR1"
-    if not is_parquet:
-        return pa.ipc.open_file(pa.OSFile(str(path)))
-    import pyarrow.parquet as pq
+def with_state(table: pa.Table, state: Mapping[str, Any]) -> pa.Table:
+    """The table with arrays that are no columns of it, as a NumPy archive in its description."""
+    if sum(array.nbytes for array in state.values()) > MOST_STATE_BYTES:
+        notices.warning("This result is too large to be reopened for totals and curves. Its table is whole.")
+        return table
+    archive = io.BytesIO()
+    np.savez(archive, **state)
+    text = base64.b64encode(archive.getbuffer())
+    starts = enumerate(range(0, len(text), PIECE_BYTES))
+    pieces = {STATE_KEY + b"%04d" % number: text[first : first + PIECE_BYTES] for number, first in starts}
+    return table.replace_schema_metadata(table.schema.metadata | pieces)
 
-    return pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False)
+
+def split_state(metadata: Mapping[bytes, bytes] | None) -> tuple[dict[bytes, bytes], dict[bytes, bytes]]:
+    """A description without the pieces of its state, and those."""
+    pieces = {key: text for key, text in (metadata or {}).items() if key.startswith(STATE_KEY)}
+    return {key: text for key, text in (metadata or {}).items() if key not in pieces}, pieces
+
+
+def saved_state(path: PathLike) -> dict[str, np.ndarray] | None:
+    with _opened(path) as file:
+        _, pieces = split_state(
+            file.metadata.metadata if hasattr(file, "schema_arrow") else file.schema.metadata
+        )
+    if not pieces:
+        return None
+    with np.load(io.BytesIO(base64.b64decode(b"".join(pieces[key] for key in sorted(pieces))))) as archive:
+        return dict(archive)
+
+
+@contextlib.contextmanager
+def _opened(path: PathLike) -> Iterator[Any]:
+    with pa.OSFile(str(Path(path).expanduser())) as file:
+        if file.read(4) != b"PAR1":
+            yield pa.ipc.open_file(file)
+            return
+        import pyarrow.parquet as pq
+
+        yield pq.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
 
 
 def description(path: PathLike) -> dict[str, Any]:
     """Empty for anything that fastfert did not write."""
-    if not Path(path).is_file():
-        return {}
     try:
-        file = _open(path)
-        schema = file.schema_arrow if hasattr(file, "schema_arrow") else file.schema
+        if not Path(path).expanduser().is_file():
+            return {}
+        with _opened(path) as file:
+            schema = file.schema_arrow if hasattr(file, "schema_arrow") else file.schema
         return dict(json.loads((schema.metadata or {})[METADATA_KEY]))
-    except (OSError, KeyError, ValueError, TypeError, pa.ArrowException):
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, pa.ArrowException):
         return {}
 
 
 def saved_tables(path: PathLike, rows: int) -> Iterator[pa.Table]:
     """The file in tables of at most `rows` rows; one empty table if it has none."""
-    file = _open(path)
-    if hasattr(file, "schema_arrow"):
-        schema, batches = file.schema_arrow, file.iter_batches(rows)
-    else:
-        schema, batches = file.schema, map(file.get_batch, range(file.num_record_batches))
-    empty = True
-    for batch in batches:
-        for first in range(0, len(batch), rows):
-            empty = False
-            yield pa.Table.from_batches([batch[first : first + rows]])
-    if empty:
-        yield schema.empty_table()
+    with _opened(path) as file:
+        if hasattr(file, "schema_arrow"):
+            schema, batches = file.schema_arrow, file.iter_batches(rows)
+        else:
+            schema, batches = file.schema, map(file.get_batch, range(file.num_record_batches))
+        empty = True
+        for batch in batches:
+            for first in range(0, len(batch), rows):
+                empty = False
+                yield pa.Table.from_batches([batch[first : first + rows].replace_schema_metadata()])
+        if empty:
+            yield schema.empty_table()

@@ -110,9 +110,8 @@ def test_areas_that_enter_and_leave_make_no_trend():
     keys = {"area": np.repeat(list("abc"), list(map(len, years))), "year": np.concatenate(years)}
     future = fastfert.project(Schedules.from_arrays(rates, GROUPS, keys=keys, exposure=1000), to=2030)
     assert len(future) == 18 + 10 + 10
-    np.testing.assert_allclose(
-        future.where({"year": 2030}).mean_age, bells(GROUPS, [24, 28, 32]) @ (GROUPS + 2.5) / 0.36, atol=0.05
-    )
+    first, last = (future.where({"year": year}).mean_age for year in (2021, 2030))
+    np.testing.assert_allclose(last, first, atol=0.03)  # the three areas' plain mean rises by four years
 
 
 def test_one_year_keeps_its_shape_and_a_missing_rate_comes_from_the_year_before():

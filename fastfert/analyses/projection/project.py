@@ -111,7 +111,7 @@ def project(
     keys = last_keys.take(arrays.from_numpy(owners)).set_column(
         last_keys.column_names.index(over), over, times
     )
-    described = {"method": "project", "over": over, "within": group_names}
+    described: dict[str, object] = {"method": "project", "over": over, "within": group_names}
     described |= {"ages": past.grid.starts, "widths": past.grid.widths}
     future = Projection(
         rates,

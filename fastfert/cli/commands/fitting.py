@@ -1,6 +1,6 @@
 """The commands that fit curves: fit, compare, curves and bootstrap."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,8 +11,8 @@ import fastfert
 from ...display import plain_table
 from ...models.catalogue import DEFAULT_MODEL
 from .. import terminal
-from ..options import FITTING, READING, Options, age_grid, no_effect, with_options
-from ..streaming import BATCH, running
+from ..options import FITTING, READING, Options, age_grid, fit_keywords, no_effect, with_options
+from ..streaming import BATCH, Run, running
 from .shared import (
     Ages,
     By,
@@ -24,9 +24,12 @@ from .shared import (
     OneModel,
     Output,
     Strict,
+    Versus,
     Width,
     examples,
     is_saved,
+    require_twin,
+    twin_of,
 )
 
 app = Typer()
@@ -43,13 +46,30 @@ def fit(
     model: OneModel = DEFAULT_MODEL,
     output: Output = None,
     covariance: Annotated[bool, Option("--covariance", help="Add the parameters' covariances.")] = False,
+    versus: Versus = None,
     strict: Strict = False,
 ) -> None:
     """Fit one model to every schedule."""
     fastfert.find_model(model)
+    no_effect(["--covariance"] if versus else [], "beside --versus")
     with running(source, output, reading, strict) as run:
-        for result in run.results(fastfert.fit, fitting, model=model, covariance=covariance):
-            run.emit(result, result)
+        for result in _results(run, fastfert.fit, fitting, versus, BATCH, model=model, covariance=covariance):
+            run.emit(result.versus(twin_of(versus)) if versus else result, result)
+
+
+def _results(
+    run: Run, verb: Callable[..., Any], fitting: Options, versus: list[str] | None, size: int, **settings: Any
+) -> Iterator[Any]:
+    """Batch by batch; or all at once for --versus, since a twin may stand anywhere."""
+    if not versus:
+        yield from run.results(verb, fitting, size, **settings)
+        return
+    schedules = fastfert.read(run.source, **run.reading)
+    require_twin(schedules, versus)
+    run.expect(len(schedules), schedules.grid)
+    with fit_keywords(fitting) as options, terminal.progress(len(schedules)) as advance:
+        result = verb(schedules, progress=advance, **settings, **options)
+    yield result
 
 
 def _model_count(names: list[str] | None) -> int:
@@ -152,6 +172,7 @@ def bootstrap(
     ages: Ages = "15:49",
     width: Width = None,
     replicates_to: Annotated[Path | None, Option(help="Write every replicate to this file.")] = None,
+    versus: Versus = None,
     output: Output = None,
     strict: Strict = False,
 ) -> None:
@@ -167,8 +188,8 @@ def bootstrap(
         if replicates_to:
             settings["replicates_to"] = run.writer(replicates_to, replicates)
         failed = 0
-        for result in run.results(fastfert.bootstrap, fitting, BATCH // 8, **settings):
-            run.emit(result, result)
+        for result in _results(run, fastfert.bootstrap, fitting, versus, BATCH // 8, **settings):
+            run.emit(result.versus(twin_of(versus)) if versus else result, result)
             failed += result["replicates_failed"].sum()
             if bands:
                 write_bands(result.curves().to_arrow())

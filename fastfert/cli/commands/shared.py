@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import fastfert
 
-from ..options import READING, RUNNING, Options, flags, no_effect
+from ..options import READING, RUNNING, Options, flags, no_effect, pairs
 
 Input = Annotated[
     str, Argument(metavar="INPUT", help="A file, a folder of Parquet, or - for standard input.")
@@ -28,6 +28,25 @@ Within = Annotated[
     Option(metavar="KEY[,KEY]", help="Borrow from the schedules that share these keys. Repeatable."),
 ]
 Standard = Annotated[str | None, Option(metavar="FILE", help="A schedule that gives the age pattern.")]
+Versus = Annotated[
+    list[str] | None,
+    Option(
+        metavar="KEY=VALUE", help="Give each row's difference from its twin, such as year=2015. Repeatable."
+    ),
+]
+
+
+def twin_of(versus: list[str]) -> dict[str, str]:
+    named = pairs(versus, "--versus", "year=2015")
+    if len(dict(named)) < len(named):
+        raise fastfert.InputError("--versus takes one value of each key. For another twin, run again.")
+    return {key: value.strip() for key, value in named}
+
+
+def require_twin(schedules: "fastfert.Schedules", versus: list[str] | None) -> None:
+    """Before the work is done."""
+    if versus:
+        fastfert.Differences.check(schedules.keys, twin_of(versus))
 
 
 def examples(*lines: str) -> str:
