@@ -1,30 +1,37 @@
 """Try the ways to read a table on its head, and take the one whose result looks like fertility."""
 
-import dataclasses
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
-from ..schedules.age_labels import is_total
+from ..schedules.age_labels import is_total, parse_age
 from ..schedules.collection import Schedules
 from ..schedules.keys import group_codes, group_count
 from ..schedules.provenance import listed
 from .assembly.assembled import Assembled, assemble, with_outside_exposure
-from .check.plausibility import BELIEVABLE, JUDGED, USUAL, Fault, faults
-from .check.refusal import refusal
+from .check.plausibility import BELIEVABLE, JUDGED, MOST_LEVELS, USUAL, faults, mixed_quantities
 from .chunks import Chunk, Table
-from .options import Settings
+from .faults import Fault, Problem, fault_of
+from .numbers import holds_numbers
 from .roles.evidence import Evidence
-from .roles.keys import choose_keys, key_candidates
+from .roles.keys import choose_keys
 from .roles.layout import Layout, Proposal
-from .roles.placements import holds_numbers, placements
-from .roles.proposals import MOST_UNNAMED, Request, nothing_to_read, tiers
+from .roles.placements import placements
+from .roles.proposals import Tier, Wanted, nothing_to_read, tiers
+from .roles.units import SHARES
 from .tables.footnotes import keys_without_marks
+from .vocabulary import YEAR
+
+_UNUSUAL = {Problem.FEW_AGES, Problem.SIZE, Problem.SHAPE, Problem.COUNTS_AS_RATES, Problem.MIXED_QUANTITIES}
+_PART_OF_AN_AGE = re.compile(
+    r"(?i)\b(under|less than|below|over|or more)\W*\d?$|^\D{0,12}([1-4]\d|50)\D{0,12}$|"
+    r"(?<!\d)[1-5][05] ?[-–] ?[1-5][49]"
+)
 
 
 class Head(NamedTuple):
@@ -33,180 +40,141 @@ class Head(NamedTuple):
     table: Table
     chunk: Chunk
     whole: bool  # whether they are all its rows
-    request: Request
+    wanted: Wanted
     outside: Schedules | float | None
     scratch: Path
 
 
 class Trial(NamedTuple):
+    evidence: Evidence
     proposal: Proposal
     faults: list[Fault]
     assembled: Assembled | None = None
-    schedules: Schedules | None = None
+    schedules: Schedules | None = None  # a sample of them
 
 
-def choose(head: Head) -> Trial:
-    """The one reading that passes, or the one that the options state. Anything else is refused."""
+def passing(head: Head) -> tuple[list[Trial], Trial]:
+    """The readings that pass in the first tier where any does; and the best founded, passing or not."""
     first: Trial | None = None
     for evidence, proposals in _tiers(head):
         trials = [_trial(head, evidence, proposal) for proposal in proposals]
         first = first or trials[0]
-        passing = [
-            trial
-            for trial in trials
-            if not binding(trial.faults, head.request.options, trial.proposal, False)
-        ]
-        if len(passing) > 1:
-            passing = [trial for trial in passing if not _faults(head, trial, USUAL)] or passing
-        if len(passing) == 1:
-            return passing[0]
-        if passing:
-            cause = " ".join(["The table can be read in more than one way.", *passing[0].proposal.notices])
-            raise _refusal(
-                cause, head, passing[0], [t.proposal.options for t in passing if t.proposal.options]
-            )
+        if sound := [trial for trial in trials if not binding(head, trial, last_resort=False)]:
+            usual = [trial for trial in sound if len(sound) > 1 and not judged(head, trial, USUAL)]
+            return usual or sound, first
     assert first is not None
-    if not (remaining := binding(first.faults, head.request.options, first.proposal, True)):
-        return first
-    raise _refusal(" ".join(fault.text for fault in remaining), head, first, list(_remedies(head, first)))
+    return [] if binding(head, first, last_resort=True) else [first], first
 
 
-def binding(found: list[Fault], options: Settings, proposal: Proposal, last_resort: bool) -> list[Fault]:
+def binding(head: Head, trial: Trial, last_resort: bool) -> list[Fault]:
     """The faults that the user's options and the table's own names do not overrule."""
-    waived = {"shape"} if proposal.named else set()
-    if (
-        options.rate
-        or options.births
-        or (last_resort and (options.per is not None or options.exposure is not None))
-    ):
-        waived |= {"size", "shape", "ages"}
+    options = head.wanted.options
+    waived = {Problem.SHAPE} if trial.proposal.named else set()
+    if options.rate or options.births:
+        waived |= _UNUSUAL
+    if last_resort and (options.per is not None or options.exposure is not None):
+        waived |= _UNUSUAL
     if options.ids or options.age or (last_resort and options.header_rows is not None):
-        waived |= {"ages"}
-    return [fault for fault in found if fault.kind not in waived]
+        waived |= {Problem.FEW_AGES}
+    return [fault for fault in trial.faults if fault.problem not in waived]
 
 
-def _tiers(head: Head) -> Iterator[tuple[Evidence, list[Proposal]]]:
-    sample, options = head.chunk.table, head.request.options
-    evidences, any_found = [], False
-    try:
-        found = placements(sample, options)
-    except InputError as error:
-        raise refusal(str(error), head.chunk, None, None, []) from None
-    for placement in found:
-        evidences.append(Evidence(sample, head.table, placement, options.decimal))
+def _tiers(head: Head) -> Iterator[Tier]:
+    sample, options = head.chunk.table, head.wanted.options
+    tried, any_found = list[Evidence](), False
+    for number, placement in enumerate(placements(sample, options, head.table.descriptions)):
         try:
-            for proposals in filter(None, tiers(evidences[-1], head.request)):
-                any_found = True
-                yield evidences[-1], proposals
+            for evidence, proposals in tiers(
+                Evidence(sample, head.table, placement, options.decimal), head.wanted
+            ):
+                tried.append(evidence)
+                if proposals:
+                    any_found = True
+                    yield evidence, proposals
         except InputError:
-            if len(evidences) == 1:  # an option names a column that the likeliest layout lacks
+            if not number:  # an option names a column that the likeliest layout lacks
                 raise
     if not any_found:
-        raise nothing_to_read(evidences[0])
+        raise nothing_to_read(tried[0] if tried else Evidence(sample, head.table, placement, None))
 
 
 def _trial(head: Head, evidence: Evidence, proposal: Proposal) -> Trial:
-    options, layout, notices = head.request.options, proposal.layout, list(proposal.notices)
+    options, layout, notices, chunk = head.wanted.options, proposal.layout, list(proposal.notices), head.chunk
     try:
-        counts = head.request.bare or layout.kinds != ["rate"]
-        layout = layout._replace(decimal=evidence.decimal([cell.column for cell in layout.cells], counts))
-        layout = layout._replace(keys=choose_keys(head.chunk.table, layout, options, head.whole))
-        chunk = head.chunk
+        counts = head.wanted.bare or layout.quantities != ["rate"]
+        layout = layout._replace(keys=choose_keys(chunk.table, layout, options, head.whole))
+        layout = layout._replace(decimal=evidence.decimal(layout.cells, counts))
         if head.whole and not head.table.types:
-            chunk = chunk._replace(
-                table=keys_without_marks(chunk.table, list(layout.keys), layout.age, notices)
-            )
-        trial = Trial(proposal._replace(layout=layout, notices=tuple(notices)), [])
-        # Units and the exposure's keys can be judged only on all the rows, in whatever order they stand.
-        if not head.whole and not _has_several_ages(head, layout):
-            return trial._replace(faults=[Fault("size", doubt) for doubt in proposal.doubts])
-        assembled = assemble(head.table, [chunk], layout, options, head.scratch, head.request.bare)
-        assembled = with_outside_exposure(assembled, head.outside)
-    except InputError as error:
-        fault = Fault("reading", str(error))
-        return Trial(
-            proposal._replace(layout=layout), [Fault("size", doubt) for doubt in proposal.doubts] + [fault]
+            others = [name for name in (layout.rows.age, *layout.rows.item_columns) if name]
+            chunk = chunk._replace(table=keys_without_marks(chunk.table, list(layout.keys), others, notices))
+        trial = Trial(
+            evidence, proposal._replace(layout=layout, notices=tuple(notices)), list(proposal.doubts)
         )
-    trial = trial._replace(assembled=assembled, schedules=sample_of(assembled))
-    return trial._replace(faults=_faults(head, trial, BELIEVABLE))
+        # Units and the exposure's keys can be judged only on all the rows, in whatever order they stand.
+        return completed(head, trial, [chunk]) if head.whole or _has_whole_schedules(head, layout) else trial
+    except InputError as error:
+        return Trial(evidence, proposal._replace(layout=layout), [*proposal.doubts, fault_of(error)])
 
 
-def _has_several_ages(head: Head, layout: Layout) -> bool:
-    sample = head.chunk.table
-    return layout.age is None or len(sample) >= 3 * group_count(
-        group_codes(sample.select(list(layout.keys)).columns, len(sample))
-    )
-
-
-def sample_of(assembled: Assembled) -> Schedules:
+def completed(head: Head, trial: Trial, chunks: Iterable[Chunk]) -> Trial:
+    """With the schedules of these rows, and what is wrong with them."""
+    wanted = head.wanted
+    assembled = assemble(head.table, chunks, trial.proposal.layout, wanted.options, head.scratch, wanted.bare)
+    assembled = with_outside_exposure(assembled, head.outside)
     each = max(JUDGED // len(assembled.parts), 1)
-    return Schedules.concatenate(list(itertools.islice(assembled.batches(most=each), JUDGED)))
+    sample = Schedules.concatenate(list(itertools.islice(assembled.batches(most=each), JUDGED)))
+    trial = trial._replace(assembled=assembled, schedules=sample)
+    return trial._replace(faults=judged(head, trial, BELIEVABLE))
 
 
-def _faults(head: Head, trial: Trial, totals: tuple[float, float]) -> list[Fault]:
-    proposal, schedules = trial.proposal, trial.schedules
-    if head.request.bare or schedules is None or trial.assembled is None:
+def _has_whole_schedules(head: Head, layout: Layout) -> bool:
+    sample = head.chunk.table
+    rows_each = len({cells.item for cells in layout.cells}) * (3 if layout.rows.age else 1)
+    groups = group_codes(sample.select(list(layout.keys)).columns, len(sample))
+    return rows_each == 1 or len(sample) >= 0.99 * rows_each * group_count(groups)
+
+
+def judged(head: Head, trial: Trial, totals: tuple[float, float]) -> list[Fault]:
+    """`totals` bound the TFR of a typical schedule."""
+    proposal, schedules, assembled = trial.proposal, trial.schedules, trial.assembled
+    if head.wanted.bare or schedules is None or assembled is None:
         return []
-    found = [Fault("size", doubt) for doubt in proposal.doubts] + _ages_set_aside(head, proposal.layout)
-    whole_numbers = any(notice.startswith("Whole numbers") for notice in proposal.notices)
-    if trial.assembled.per == "shares":
-        totals = BELIEVABLE
-    found += faults(schedules, totals, whole_numbers)
-    series = proposal.layout.series
-    if 1 < len(series) <= MOST_UNNAMED and not found:  # each column must be fertility by itself
+    totals = BELIEVABLE if assembled.per == SHARES else totals
+    may_be_counts = proposal.whole_numbers and head.wanted.options.per is None
+    found = [*proposal.doubts, *_lost_ages(head, proposal.layout), *faults(schedules, totals, may_be_counts)]
+    if assembled.quantities[0] == "rate" and assembled.per != SHARES and not proposal.named:
+        found += mixed_quantities(schedules, float(assembled.per))
+    if (
+        not found and 1 < len(proposal.layout.series) <= MOST_LEVELS
+    ):  # each column must be fertility by itself
         names = np.array([str(name) for name in schedules.keys.columns[-1].to_pylist()])
-        own = ((name, faults(schedules[names == name], (0, totals[1]))) for name in series)
-        found += [
-            Fault(f.kind, f"In {name!r}: {f.text}")
-            for name, each in own
-            for f in each
-            if f.kind != "ages" and "any value" not in f.text
-        ]
+        for name in dict.fromkeys(names.tolist()):
+            own = schedules[names == name]
+            alone = [] if np.isnan(own.rates).all() else faults(own, (0, totals[1]))
+            found += [
+                Fault(problem, f"In {name!r}: {text}")
+                for problem, text in alone
+                if problem != Problem.FEW_AGES
+            ]
     return found
 
 
-def _ages_set_aside(head: Head, layout: Layout) -> list[Fault]:
+def _lost_ages(head: Head, layout: Layout) -> list[Fault]:
     """A column of numbers right beside a block of ages, whose label has part of an age."""
-    if layout.age is not None:
+    if layout.rows.age is not None:
         return []
-    sample, used = head.chunk.table, {cell.column for cell in layout.cells}
-    names = sample.column_names
-    beside = {
-        b for pair in itertools.pairwise(names) for a, b in (pair, pair[::-1]) if a in used and b not in used
-    }
-    partial = r"(?i)\b(under|less than|below|over|or more)\W*\d?$|^\D{0,12}([1-4]\d|50)\D{0,12}$"
+    sample, used = head.chunk.table, {cells.column for cells in layout.cells}
+    pairs = itertools.pairwise(sample.column_names)
+    beside = dict.fromkeys(b for pair in pairs for a, b in (pair, pair[::-1]) if a in used and b not in used)
+    unread = [
+        n
+        for n in beside
+        if not is_total(n) and not ((parsed := parse_age(n)) and parsed.label.kind != "point")
+    ]
     lost = [
         n
-        for n in names
-        if n in beside and re.search(partial, n) and not is_total(n) and holds_numbers(sample[n])
+        for n in unread
+        if _PART_OF_AN_AGE.search(YEAR.sub("", n)) and n not in layout.keys and holds_numbers(sample[n])
     ]
-    return (
-        [Fault("ages", f"The columns {listed(lost)} seem to be ages, but their labels cannot be read.")]
-        if lost
-        else []
-    )
-
-
-def _remedies(head: Head, first: Trial) -> Iterator[dict[str, Any]]:
-    """Options with which the table passes the check on its merits."""
-    options, layout = head.request.options, first.proposal.layout
-    tries: list[dict[str, Any]] = [{"decimal": mark} for mark in ".," if options.decimal is None]
-    if layout.kinds[0] == "rate" and options.per is None:
-        tries += [{"per": per} for per in (1, 100, 1000, 10_000, 100_000)]
-        tries += [{"per": "shares"}] * any("shares" in fault.text for fault in first.faults)
-    keys = key_candidates(head.chunk.table, layout)
-    tries += [{"id": keys}, *({"id": [k for k in layout.keys if k != drop]} for drop in layout.keys[:10])]
-    tries += [{"age_width": 5}] * (options.age_width is None)
-    for change in (change for change in tries if all(change.values())):
-        changed = dataclasses.replace(options, **change)
-        again = head._replace(request=head.request._replace(options=changed))
-        placement = next(p for p in placements(head.chunk.table, options) if p.age == layout.age)
-        trial = _trial(
-            again, Evidence(head.chunk.table, head.table, placement, changed.decimal), first.proposal
-        )
-        if trial.assembled and not trial.faults and not _faults(again, trial, USUAL):
-            yield change
-
-
-def _refusal(cause: str, head: Head, trial: Trial, remedies: list[dict[str, Any]]) -> InputError:
-    return refusal(cause, head.chunk, trial.proposal.layout, trial.schedules, remedies)
+    text = f"The columns {listed(lost)} seem to be ages, but their labels cannot be read."
+    return [Fault(Problem.FEW_AGES, text)] if lost else []

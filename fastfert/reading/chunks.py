@@ -7,14 +7,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..errors import InputError
 from ..schedules import arrays
 from ..schedules.keys import encode
 
 CELLS_PER_CHUNK = 2_000_000
 PROBED_VALUES = 300
-SHORT_ROW = (
-    "\0"  # starts the last cell of a row of the wrong width; what follows says how, unless it is a note
-)
+# Starts the last cell of a row of the wrong width. What follows says how, unless the row is a note.
+SHORT_ROW = "\0"
 
 Rows = Sequence[Sequence[str]]
 
@@ -47,6 +47,8 @@ class Table(NamedTuple):
     delimiter: str = ""
     caption: str = ""  # titles and units
     across: str = ""  # what the columns stand for, where a corner cell such as geo\TIME says so
+    descriptions: Mapping[str, str] = {}  # of columns, such as Stata's variable labels
+    may_be_shares: bool = True
 
     @property
     def place(self) -> str:
@@ -54,10 +56,10 @@ class Table(NamedTuple):
 
 
 class Sheet(NamedTuple):
-    """One of the things in a file: a table as it stands, or the grids that its text could be."""
+    """One of the things in a file: a table as it stands, the grids that its text could be, or its damage."""
 
     name: str
-    content: Table | list[Grid]
+    content: Table | list[Grid] | InputError
 
 
 def text_chunk(names: list[str], rows: Rows, lines: Sequence[int]) -> Chunk:

@@ -9,13 +9,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import InputError
 from ..schedules import arrays
 from ..schedules.age_labels import PLAIN_SIGNS
 from ..schedules.keys import encode
+from .chunks import distinct_texts
+from .faults import FaultError, Problem
 
 _MISSING = re.compile(
-    r"|n\.?/?a\.?|#n/a|<na>|nan|null|none|n\.?d\.?|\.+|…|[-–—]+|x|\*+|:(?: ?[a-z]{1,4})?|"
+    r"|n\.?/?a\.?|#n/a|<na>|nan|null|none|n\.?d\.?|\.+|…|[-–—]+|(?:[-–—.] )+[-–—.]|x|\*+|:(?: ?[a-z]{1,4})?|"
     r"not (?:available|applicable|reported)|missing|suppressed|unreliable",
     re.IGNORECASE,
 )
@@ -23,7 +24,8 @@ _FLAG = re.compile(r"(?<=\d)(?:\s+[A-Za-z]{1,3}|[bcdeprsuEP]{1,3}|\s*[*†‡%]+
 _GROUPED = r"[1-9]\d{{0,2}}(?:{0}\d{{3}})+|[1-9]\d?(?:{0}\d\d)+{0}\d{{3}}"  # 1,234,567 and India's 12,34,567
 _NUMBERS = {
     mark: re.compile(
-        rf"[-+]?(?=.?\d)(?:\d*|{_GROUPED.format(separators)})(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?", re.ASCII
+        rf"[-+]?(?=[{mark}]?\d)(?:\d*|{_GROUPED.format(separators)})(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?",
+        re.ASCII,
     )
     for mark, separators in ((".", "[, '’]"), (",", "[. '’]"))
 }
@@ -62,9 +64,8 @@ def decimal_mark(cells: Iterable[str], delimiter: str, counts: bool) -> str:
         if point is not None and comma is not None and abs(point - comma) > 0 and (counts or "," in cell):
             doubtful = cell
     if not votes and doubtful and delimiter == ";":
-        raise InputError(
-            f"{doubtful!r} could have a decimal mark or a thousands separator. Say which with --decimal . "
-            "or --decimal ,"
+        raise FaultError(
+            Problem.DECIMAL_MARK, f"{doubtful!r} could have a decimal mark or a thousands separator."
         )
     return "," if votes < 0 else "."
 
@@ -74,6 +75,19 @@ def is_numeric(kind: pa.DataType) -> bool:
         test(kind)
         for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_null)
     )
+
+
+def are_codes(texts: Iterable[str]) -> bool:
+    """No one writes a number as 007."""
+    return any(re.fullmatch(r"0\d+", text) and text.strip("0") for text in texts)
+
+
+def holds_numbers(column: pa.ChunkedArray) -> bool:
+    if is_numeric(column.type):
+        return True
+    texts = distinct_texts(column)
+    given = [text for text in texts if not is_missing(text)]
+    return 2 * sum(map(is_number, given)) >= len(given) and any(texts)
 
 
 def to_numbers(column: pa.Array, decimal: str) -> tuple[np.ndarray, np.ndarray]:

@@ -18,6 +18,8 @@ MOST_LINE_BYTES = 8 << 20
 MOST_UNPACKED_BYTES = 32 << 30
 MOST_WORKBOOK_BYTES = 2 << 30
 MOST_WORKBOOK_CELLS = 100_000_000
+MOST_EMPTY_CELLS = 4_000_000  # of a sheet that is nearly all empty
+MOST_CUBE_BYTES = 512 << 20
 MOST_PACKING_RATIO = 300  # tables pack up to about 50 to 1
 
 
@@ -100,6 +102,8 @@ class Settings:
             raise InputError(
                 "--se stands in for counts. Give it with rates, or give --births and --exposure."
             )
+        if self.rows is not None and not isinstance(self.rows, Mapping):
+            raise InputError(f"rows takes values by column, like {{'Sex': 'Female'}}; not {self.rows!r}.")
         _ = self.header, self.reach, self.cut([])  # each explains a bad value
 
     @property
@@ -161,6 +165,7 @@ class Settings:
             raise InputError(
                 f"--cells takes a range like A5:H40, or A5:H to the last row; not {self.cells!r}."
             )
+        right = min(right, max([left, *map(len, rows)]))
         top, bottom, blank = int(match[2]) - 1, int(match[4] or len(rows)), [""] * (right - left + 1)
         return [
             blank if i < top else (row[left - 1 : right] + blank)[: len(blank)]

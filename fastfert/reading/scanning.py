@@ -1,43 +1,48 @@
 """Read an input through all the stages, and hand out its schedules batch by batch."""
 
-import itertools
+import contextlib
+import dataclasses
 import math
 import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
-import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError, notices, unknown
+from ..schedules.age_labels import is_age
 from ..schedules.collection import Schedules
 from ..schedules.provenance import Reading, listed
-from .assembly.assembled import Assembled, assemble, with_outside_exposure
-from .check.plausibility import faults
-from .check.refusal import refusal
-from .choosing import Head, Trial, binding, choose, sample_of
-from .chunks import Chunk, Sheet, Table
-from .formats.sources import open_source, source_name, source_paths
+from .advice import choose, refused
+from .assembly.assembled import Assembled
+from .choosing import Head, Trial, binding, completed
+from .chunks import Sheet, Table
+from .formats.sources import Opener, source_name, source_paths
+from .head import peek
 from .options import READ_OPTIONS, Data, ReadOptions, Settings, as_number
 from .roles import units
-from .roles.placements import names_a_column
-from .roles.proposals import Request
-from .tables.rectangle import one_table
+from .roles.placements import names_a_measure
+from .roles.proposals import Wanted
+from .tables.rectangle import tables_of
 from .tables.selection import only_rows, without_derivation
 
 HEAD_ROWS = 20_000
+_SHARED_WITH_EXPOSURE = ("id", "age", "age_width", "sheet", "prefer", "decimal", "encoding", "open_ages")
 
 
 class Scan:
     """An input that has been checked whole and now waits, mostly on disk. Iterate over it for `Schedules`."""
 
-    def __init__(self, source: Any, options: Settings, bare_values: bool = False) -> None:
+    def __init__(self, source: object, options: Settings, bare_values: bool = False) -> None:
         self.reading = Reading(source_name(source), source_paths(source), sources=[source_name(source)])
-        self._folder = tempfile.TemporaryDirectory(prefix="fastfert-")
+        # A scratch file that cannot be removed must not hide the real error.
+        self._folder = tempfile.TemporaryDirectory(prefix="fastfert-", ignore_cleanup_errors=True)
         try:
-            self._assembled = _read(source, options, bare_values, Path(self._folder.name), self.reading)
+            with contextlib.ExitStack() as files:  # Windows removes no file that is open
+                opener = Opener(options, Path(self._folder.name), self.reading.notices, files)
+                self._assembled = _read(opener.open(source), opener, bare_values, self.reading)
         except BaseException as error:
             self.close()
             if isinstance(error, InputError):
@@ -60,93 +65,103 @@ class Scan:
         self.close()
 
 
-def _read(source: Any, options: Settings, bare: bool, scratch: Path, reading: Reading) -> Assembled:
-    sheets = open_source(source, options, scratch, reading.notices)
-    table = one_table(sheets, options)
-    derivations: list[str] = []
-    wanted = only_rows(table.chunks, options.rows) if options.rows else table.chunks
-    first, whole, chunks = _peek(table._replace(chunks=without_derivation(wanted, derivations)))
+def _read(sheets: list[Sheet], opener: Opener, bare: bool, reading: Reading) -> Assembled:
+    """The one sheet that reads as fertility."""
+    read: dict[str, tuple[Assembled, Reading]] = {}
+    errors: dict[str, InputError] = {}
+    for name, table in tables_of(sheets, opener.options, errors).items():
+        own = Reading(reading.source)
+        try:
+            read[name] = _read_table(table, opener, bare, own), own
+            own.notices += [] if bare else _idle_options(opener.options, bool(name), table, read[name][0])
+        except InputError as error:
+            errors[name] = error
+    if len(read) > 1:
+        raise InputError(
+            f"Several sheets hold a table of fertility: {listed(list(read), 40)}. Choose with --sheet, which "
+            "may be repeated, or take them all with --sheet all."
+        )
+    if not read:
+        name, cause = next(iter(errors.items()))
+        raise InputError(
+            f"No sheet of {listed(list(errors))} can be read. {name!r}: " * (len(errors) > 1) + str(cause)
+        )
+    ((assembled, own),) = read.values()
+    for field in dataclasses.fields(Reading)[1:]:
+        mine, found = getattr(reading, field.name), getattr(own, field.name)
+        setattr(reading, field.name, mine + found)
+    reading.notices += [
+        f"Skipped the sheet {name!r}: {str(error).splitlines()[0]}" for name, error in errors.items()
+    ]
+    return assembled
+
+
+def _read_table(table: Table, opener: Opener, bare: bool, reading: Reading) -> Assembled:
+    options, derivations = opener.options, list[str]()
+    chunks = only_rows(table.chunks, options.rows) if options.rows else table.chunks
+    first, whole, chunks = peek(without_derivation(chunks, derivations), HEAD_ROWS, opener.scratch)
+    table = table._replace(may_be_shares=not derivations)
     outside = _outside_exposure(options, first.table, reading)
     kind = None if outside is None else "file" if isinstance(outside, Schedules) else "number"
-    head = Head(table, first, whole, Request(options, kind, bare), outside, scratch)
+    head = Head(table, first, whole, Wanted(options, kind, bare), outside, opener.scratch)
     trial = choose(head)
     if not whole:
-        trial = _read_all(head, trial, chunks)
-    _describe(reading, head, trial)
-    if not bare:
-        reading.notices += _idle_options(options, sheets, table, trial)
+        trial = completed(head, trial, chunks)
+        if binding(head, trial, last_resort=True):
+            raise refused(head, trial, advise=False)  # a trial on the head would prove nothing
     assert trial.assembled is not None
     trial.assembled.derived = next(iter(derivations), None)
+    _describe(reading, head, trial, trial.assembled)
     return trial.assembled
-
-
-def _peek(table: Table) -> tuple[Chunk, bool, Iterator[Chunk]]:
-    """The head of the table, whether that is all of it, and all its chunks."""
-    chunks, seen = (chunk for chunk in table.chunks if len(chunk.lines)), list[Chunk]()
-    while sum(len(chunk.lines) for chunk in seen) <= HEAD_ROWS and (chunk := next(chunks, None)):
-        seen.append(chunk)
-    if not seen:
-        raise InputError("The table has no rows of data.")
-    lines = np.concatenate([chunk.lines[: HEAD_ROWS + 1] for chunk in seen])
-    ragged = {line: fault for chunk in seen for line, fault in chunk.ragged.items()}
-    head = Chunk(pa.concat_tables(chunk.table for chunk in seen)[:HEAD_ROWS], lines[:HEAD_ROWS], ragged)
-    return head, len(lines) <= HEAD_ROWS, itertools.chain(iter(seen), chunks)
-
-
-def _read_all(head: Head, trial: Trial, chunks: Iterator[Chunk]) -> Trial:
-    options, proposal = head.request.options, trial.proposal
-    assembled = assemble(head.table, chunks, proposal.layout, options, head.scratch, head.request.bare)
-    schedules = sample_of(with_outside_exposure(assembled, head.outside))
-    found = [] if head.request.bare else faults(schedules)
-    if remaining := binding(found, options, proposal, True):
-        raise refusal(" ".join(fault.text for fault in remaining), head.chunk, proposal.layout, schedules, [])
-    return Trial(proposal, found, assembled, schedules)
 
 
 def _outside_exposure(options: Settings, head: pa.Table, reading: Reading) -> Schedules | float | None:
     exposure = options.exposure
-    if exposure is None or names_a_column(exposure, head):
+    if exposure is None or names_a_measure(exposure, head):
         return None
     if not math.isnan(years := as_number(exposure)):
         if not 0 < years < math.inf:
-            raise InputError(f"A stated exposure must be above zero, not {exposure}.")
+            raise InputError(f"A stated exposure must be above zero, not {exposure!s}.")
         return years
-    if isinstance(exposure, str) and exposure != "-" and not os.path.exists(exposure):
+    if isinstance(exposure, str) and exposure != "-" and not os.path.exists(os.path.expanduser(exposure)):
         raise unknown("--exposure file or column", exposure, head.column_names)
-    shared = ("id", "age", "age_width", "sheet", "prefer", "decimal", "encoding", "open_ages")
-    with Scan(
-        exposure, Settings(**{name: getattr(options, name) for name in shared}), bare_values=True
-    ) as second:
+    shared = Settings(**{name: getattr(options, name) for name in _SHARED_WITH_EXPOSURE})
+    with Scan(exposure, shared, bare_values=True) as second:
         reading.paths += second.reading.paths
         reading.sources += second.reading.sources
         reading.notices += [f"{second.reading.source}: {notice}" for notice in second.reading.notices]
         return Schedules.concatenate(list(second))
 
 
-def _describe(reading: Reading, head: Head, trial: Trial) -> None:
-    layout, assembled = trial.proposal.layout, trial.assembled
-    assert assembled is not None
+def _describe(reading: Reading, head: Head, trial: Trial, assembled: Assembled) -> None:
+    layout, roles = trial.proposal.layout, trial.proposal.layout.roles
     reading.format, reading.layout, reading.ages = head.table.format, str(layout), assembled.grid.labels
     reading.schedules, reading.keys = assembled.count, assembled.keys
-    columns = {kind: [cell.column for cell in layout.cells if cell.kind == kind] for kind in layout.kinds}
-    reading.values = "; ".join(f"{kind} in {listed(names, 3)}" for kind, names in columns.items())
+    names = {
+        q: {c.item or c.column: None for c in layout.cells if c.quantity == q} for q in assembled.quantities
+    }
+    reading.values = "; ".join(f"{quantity} in {listed(list(own), 3)}" for quantity, own in names.items())
     reading.notices += trial.proposal.notices
-    if unused := [name for name in head.chunk.table.column_names if name not in layout.used]:
-        reading.notices.append(f"Set aside the columns {listed(unused)}. Choose keys with --id.")
+    if trial.proposal.whole_numbers and head.wanted.options.per is None:
+        reading.notices.append("Whole numbers are read as rates. If they are births, give --exposure.")
+    unused = [name for name in head.chunk.table.column_names if name not in roles]
+    if ages := [name for name in unused if is_age(name)]:
+        reading.notices.append(f"Set aside the columns {listed(ages, 60)}, though their names have ages.")
+    if others := [name for name in unused if not is_age(name)]:
+        reading.notices.append(f"Set aside the columns {listed(others)}. Choose keys with --id.")
     reading.notices += head.table.notices + assembled.notices
     reading.notices += [f"{fault.text} It is read as stated all the same." for fault in trial.faults]
     reading.units = (
-        units.describe(assembled.per, reading.notices) if "rate" in columns else "births and woman-years"
+        units.describe(assembled.per, reading.notices) if "rate" in names else "births and woman-years"
     )
 
 
-def _idle_options(options: Settings, sheets: list[Sheet], table: Table, trial: Trial) -> list[str]:
+def _idle_options(options: Settings, has_sheets: bool, table: Table, assembled: Assembled) -> list[str]:
     idle = {
-        "sheet": not sheets[0].name,
-        "encoding": not table.delimiter,
-        "per": "rate" not in trial.proposal.layout.kinds,
-        "decimal": bool(table.types)
-        and not any("string" in str(table.types.get(c.column)) for c in trial.proposal.layout.cells),
+        "sheet": not has_sheets,
+        "encoding": not table.delimiter and table.format != "PC-Axis",
+        "per": "rate" not in assembled.quantities,
+        "decimal": not assembled.from_text,
         "header_rows": bool(table.types),
         "cells": bool(table.types),
     }

@@ -7,7 +7,11 @@ import re
 from typing import NamedTuple
 
 # Full-width forms only: Unicode's own normalisation would turn a footnote's ² into a digit.
-PLAIN_SIGNS = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | {ord("−"): ord("-")}
+PLAIN_SIGNS = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | {
+    ord("−"): ord("-"),
+    ord("〜"): ord("~"),
+    ord("∼"): ord("~"),
+}
 
 
 class Label(NamedTuple):
@@ -29,37 +33,48 @@ TOTAL = re.compile(
     r"mean|median|average|mac|insgesamt|zusammen|gesamt|ensemble|totaal|totalt|celkem|ogółem|всего|総数)(?![a-z])"
 )
 _AGE = r"(?<![\d.,])(\d{1,2}(?:[.,]\d{1,6})?)(?!\d|[.,]\d)"
-_YEARS = r"[ _]*(?:years?(?: old| of age)?|yrs?|ans|años|anos|jahre)?[ _]*"
+_YEARS = (
+    r"[ _]*(?:years?(?: old| of age)?|yrs?|ans|años|anos|anni|jahren?|jaar|år|lat|let|лет|歳|歲|岁|세)?[ _]*"
+)
 _MONTHS = {"oct": 10, "okt": 10, "out": 10, "ott": 10, "nov": 11, "dec": 12, "dez": 12, "dic": 12}
-_FILLER = re.compile(r"\b(ages?d?|group|grp|years?|yrs?|old|of|from|y|x|a|ans|años|anos|jahre)\b")
+_FILLER = re.compile(
+    r"\b(ages?d?|group|grp|years?|yrs?|old|of|from|y|x|a|de|ans|años|anos|jahre|jaar|år|歳|세)\b"
+)
+_AND = r"(?:and|or|&|ou|et|y|o|und|oder|of|en|e|og|och|eller|i|a|и)[ _]"
+_UNDER = r"<|under|less[ _]than|below|younger than|(?<![a-z])lt|unter|moins de|men(?:os?|or|ores) d[ei]|"
+_UNDER += "jonger dan|моложе"
+_OLDER = "over|more|older|above|up|plus|m[aá]i?s|älter|mehr|ouder|oltre|più|więcej|více|старше"
+_YOUNGER = "under|less|younger|below|moins|menos|jünger|jonger|mniej"
 _FORMS = [
     ("bracket", r"([\[(])\s*(\d{1,3}(?:\.\d+)?|-inf)\s*[,;]\s*(\d{1,3}(?:\.\d+)?|inf)\s*([\])])"),
-    ("interval", _AGE + _YEARS + r"(?:to under|to less than|bis unter|to <|- ?<) ?" + _AGE),
-    ("range", _AGE + _YEARS + r"(?:-+|to|_|a|à|bis|t|through|~)[ _]*y?" + _AGE),
+    (
+        "interval",
+        _AGE + _YEARS + r"(?:(?:to|and) (?:under|less than)|(?:bis|-) ?unter|to <|- ?<|tot) ?" + _AGE,
+    ),
+    ("range", _AGE + _YEARS + r"(?:-+|to|_|a|à|bis|t|through|~|t/m|tot en met|till?|до)[ _]*y?" + _AGE),
     ("range", r"(?<=[a-z_.])(\d\d)\.?((?:1[2-9]|[2-6]\d))$"),  # asfr1519, and R's X15.19
     ("range", r"(?<![\d.,] )(?<![\d.,])([1-5][05]) ([1-5][49])$"),
-    ("through", r"(?:<=|≤|(?<![a-z])le|up to)[ _]*(?:age )?" + _AGE),
-    ("through", _AGE + _YEARS + r"(?:-$|(?:and|or|&)[ _](?:under|less|younger|below)|ou moins)"),
-    (
-        "under",
-        r"(?:<|under|less[ _]than|below|younger than|(?<![a-z])lt|unter|moins de|menos de)[ _]*(?:age )?"
-        + _AGE,
-    ),
+    ("through", r"(?:<=|≤|(?<![a-z])le|up to|fino a|hasta)[ _]*(?:age )?" + _AGE),
+    ("through", r"(?:^[-~] ?| [-~])(1[2-9]|2[0-4])(?![\d.,])"),
+    ("through", _AGE + _YEARS + rf"(?:-$|{_AND}(?:{_YOUNGER})|以下|이하)"),
+    ("under", rf"(?:{_UNDER})[ _]*(?:age )?" + _AGE),
+    ("under", _AGE + _YEARS + "(?:未満|미만)"),
     ("over", r"(?:>=|≥|(?<![a-z])ge)[ _]*" + _AGE),
-    (
-        "over",
-        _AGE
-        + _YEARS
-        + r"(?:\+|plus|(?:and|or|&|ou|et|y|und)[ _](?:over|more|older|above|up|plus|m[aá]s|älter|mehr))",
-    ),
+    ("over", _AGE + _YEARS + rf"(?:\+|plus|~$|及?以上|이상|{_AND}(?:{_OLDER}))"),
     ("beyond", r"(?:>|over|above|older than|more than|(?<![a-z])gt)[ _]*" + _AGE),
     ("point", _AGE),
 ]
 _PATTERNS = [(kind, re.compile(pattern)) for kind, pattern in _FORMS]
-_MARK = re.compile(r"(?:(?<=\S) \d|(?<=[a-z]{3})\d|[⁰¹²³⁴-⁹*†‡]+| ?[\[(](?:note )?\w[\])]| \d[/)])$")
+_MARKS = r"\w{1,2}(?:, ?\w)*"
+_SURE_MARK = re.compile(
+    rf"(?:[⁰¹²³⁴-⁹⁽⁾*†‡§#]+| ?[\[({{](?:(?:foot)?note )?{_MARKS}[\])}}]| ?[\\^]{_MARKS}\\?| \d\d?[/)])+$"
+)
+_DIGIT_MARK = re.compile(r"(?:(?<=\S) \d|(?<=[a-z]{3})\d|(?<=\+)\d|(?<=\d[05]-\d[49])/?\d)(?:, ?\d)*[)/]?$")
+# A period before or after an age, as in "2024.06 15-19".
+_PERIOD = re.compile(r"(?<!\S)(?:1[89]|2[01])\d\d(?:[-./]\d\d?| ?[qm]\d\d?)(?!\S)")
 # Dates, periods such as 2019-20, and the names that programs give to nameless columns.
 _NO_AGE = re.compile(
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?(?!\d)|(?<![\d.])\d\d?([-/.])\d\d?\1\d{2,4}|^\d{4} ?[-/mqw] ?\d\d?$|"
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?(?!\d)|(?<![\d.])\d\d?([-/.])\d\d?\1\d{2,4}|^\d{4}(- ?| - | ?[/mqw] ?)\d\d?$|"
     r"^(column|unnamed|field|\.\.\.)[_: ]*\d+$"
 )
 
@@ -88,29 +103,31 @@ def is_total(text: str) -> bool:
 def parse_age(text: str) -> Parsed | None:
     """None for totals and for text that is not an age."""
     text = re.sub(r"[‐-―]", "-", " ".join(text[:300].translate(PLAIN_SIGNS).lower().split()))
-    text = re.sub(r"per[ _]*1[ ,.]?000", "", text).strip()
-    if is_total(text):
-        return None
+    text = re.sub(r"(?:per|pour|por|je)[ _]*1[ ,.]?000", " per ", text.replace("%", " percent ")).strip()
     if date := _from_date(text):
         return Parsed(date, from_date=True)
     if _NO_AGE.search(text):
         return None
-    unmarked = _parse(_MARK.sub("", text))
-    return unmarked if unmarked and unmarked.label.kind != "point" else _parse(text)
+    unmarked = _SURE_MARK.sub("", text) or text
+    group = _parse(_DIGIT_MARK.sub("", unmarked))
+    parsed = group if group and group.label.kind != "point" else _parse(text) or _parse(unmarked)
+    if parsed is None or not is_total(text):
+        return parsed
+    # "All women 15-19" is an age; "Total 15-44" and "Mean age 25-29" are not.
+    is_one_group = parsed.label.kind == "range" and parsed.label.high - parsed.label.low == 4
+    return parsed if is_one_group and set(TOTAL.findall(text)) <= {"total", "all"} else None
 
 
 def _parse(text: str) -> Parsed | None:
+    periods, text = _PERIOD.findall(text), _PERIOD.sub("", text).strip()
     for kind, pattern in _PATTERNS:
         if match := pattern.search(text):
             rest = text[: match.start()] + " " + text[match.end() :]
-            label = _label(kind, match.groups())
-            if (
-                label is None
-                or re.search(r"(?<!\d)\d{1,3}(?!\d)", rest)
-                or (kind == "point" and text[0] == "-")
-            ):
+            label, is_negative = _label(kind, match.groups()), kind == "point" and text[0] == "-"
+            if label is None or is_negative or re.search(r"(?<!\d)\d{1,3}(?!\d)", rest):
                 return None
-            return Parsed(label, " ".join(_FILLER.sub(" ", re.sub(r"[\W_]+", " ", rest)).split()))
+            rest = re.sub(r"[\W_]+", " ", " ".join([*periods, rest]))
+            return Parsed(label, " ".join(_FILLER.sub(" ", rest).split()))
     return None
 
 

@@ -70,11 +70,19 @@ def check(schedules, named=True):
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_sample(name):
-    options = {"exposure": FOLDER / EXPECTED[name]["args"][1]} if EXPECTED[name]["args"] else {}
+    expected = EXPECTED[name]
+    options = {"exposure": FOLDER / expected["args"][1]} if expected["args"] else {}
+    if expected.get("refuse"):
+        with pytest.raises(InputError, match="|".join(expected.get("says", ["."]))) as refusal:
+            fastfert.read(FOLDER / name, **options)
+        assert not any(advice in str(refusal.value) for advice in expected["never_advise"])
+        return
     schedules = fastfert.read(FOLDER / name, **options)
-    np.testing.assert_allclose(
-        np.nansum(schedules.rates * schedules.widths, axis=1), EXPECTED[name]["tfr"], rtol=1e-4
-    )
+    tfr = np.nansum(schedules.rates * schedules.widths, axis=1)
+    np.testing.assert_allclose(sorted(tfr), sorted(expected["tfr"]), rtol=1e-4)
+    keys = schedules.keys.to_pydict()
+    assert set(expected.get("keys", [])) <= {str(key) for column in keys.values() for key in column}
+    assert not keys.keys() & expected.get("not_keys", [])
 
 
 LAYOUTS = {

@@ -7,6 +7,7 @@ import numpy as np
 from ...errors import InputError
 from ...schedules.age_labels import Label
 from ...schedules.ages import AgeGrid, interval_label
+from ..faults import FaultError, Problem
 from ..options import Settings
 
 WIDEST_GROUP = 25  # anything wider, such as 15-49, is a total
@@ -105,10 +106,10 @@ def _points(ages: list[float], width: float | None, notices: list[str]) -> list[
                 )
             return [(age - offset, float(width)) for age in ages]
     if not stated:
-        raise InputError(
+        raise FaultError(
+            Problem.AGE_WIDTH,
             f"The ages {', '.join(f'{age:g}' for age in ages[:6])}, ... "
-            "could be the starts or the middles of groups. "
-            "Give --age-width to read them as starts, or label them as ranges such as 15-19."
+            "could be the starts or the middles of groups. Label them as ranges such as 15-19.",
         )
     return [(age, float(width)) for age in ages]
 
@@ -116,9 +117,11 @@ def _points(ages: list[float], width: float | None, notices: list[str]) -> list[
 def _open(label: Label, closed: list[Interval], first: float, last: float) -> Interval:
     """Open groups run to `first` or `last`. One that lies outside those ages is as wide as its neighbour."""
     if label.kind == "under":
-        neighbour = max((w for s, w in closed if s == label.high), default=5)
-        start = first if label.high > first else max(label.high - neighbour, 0)
-        return start, label.high - start
+        starts = {start for start, _ in closed}
+        end = label.high - (label.high not in starts and label.high - 1 in starts)  # -20 before 20-24
+        neighbour = max((w for s, w in closed if s == end), default=5)
+        start = first if end > first else max(end - neighbour, 0)
+        return start, end - start
     neighbour = max((w for s, w in closed if s + w == label.low), default=5)
     return label.low, last - label.low if label.low < last else neighbour
 
@@ -126,19 +129,23 @@ def _open(label: Label, closed: list[Interval], first: float, last: float) -> In
 class Arranger:
     """Moves values from one column per label to one per interval, counting no age twice."""
 
-    def __init__(self, labels: list[Label], options: Settings, notices: list[str]) -> None:
-        found = resolve(labels, options, notices)
+    def __init__(self, labels: list[Label], options: Settings, notices: list[str], bare: bool) -> None:
+        """`bare` values, such as woman-years, keep groups that overlap."""
+        found, self.bare = resolve(labels, options, notices), bare
+        if bare:  # "45+" must not stand in for 45-49 where that is given too
+            closed = {found[label] for label in found if label.kind not in ("under", "over")}
+            found = {k: v for k, v in found.items() if k.kind not in ("under", "over") or v not in closed}
         if not found:
             raise InputError("The input has totals but no rates by age.")
         self.routes = [(i, found[label]) for i, label in enumerate(labels) if label in found]
         # Among single years, a schedule that has only 15, 20, 25, ... is one of five-year groups.
-        bare = [
+        years = [
             i
             for i, (_, width) in self.routes
             if labels[i].kind == "point" and width == 1 and options.age_width is None
         ]
-        self.fifths = {i: (labels[i].low, 5.0) for i in bare if labels[i].low % 5 == 0}
-        self.others = [i for i in bare if i not in self.fifths]
+        self.fifths = {i: (labels[i].low, 5.0) for i in years if labels[i].low % 5 == 0}
+        self.others = [i for i in years if i not in self.fifths]
         if len(self.fifths) < 3 or not self.others:
             self.fifths = {}
         self.intervals = sorted({interval for _, interval in self.routes} | set(self.fifths.values()))
@@ -147,14 +154,10 @@ class Arranger:
 
     def arrange(self, values: np.ndarray) -> np.ndarray:
         """From (kinds, schedules, labels) to (kinds, schedules, intervals)."""
-        if [interval for _, interval in self.routes] == self.intervals and len(self.routes) == values.shape[
-            2
-        ]:
-            arranged = values
-        else:
-            arranged = self._route(values)
+        in_order = [interval for _, interval in self.routes] == self.intervals
+        arranged = values if in_order and len(self.routes) == values.shape[2] else self._route(values)
         overlaps = self.grid.overlaps()
-        return self._choose(arranged.copy(), overlaps) if overlaps.any() else arranged
+        return self._choose(arranged.copy(), overlaps) if overlaps.any() and not self.bare else arranged
 
     def _route(self, values: np.ndarray) -> np.ndarray:
         present = ~np.isnan(values[0])

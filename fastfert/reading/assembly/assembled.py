@@ -1,5 +1,6 @@
 """From a table's rows and their roles to schedules that wait, mostly on disk."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -27,8 +28,8 @@ from .spill import Spill
 
 @dataclass
 class Assembled:
-    parts: Spill  # of keys and values (kinds, schedules, all ages)
-    kinds: list[str]
+    parts: Spill[tuple[pa.Table, np.ndarray]]  # of keys and values (quantities, schedules, all ages)
+    quantities: list[str]
     grid: AgeGrid
     used_ages: np.ndarray
     types: dict[str, pa.DataType]
@@ -39,6 +40,7 @@ class Assembled:
     given_order: tuple[int, ...] | None = None
     notices: list[str] = field(default_factory=list)
     derived: str | None = None
+    from_text: bool = True  # whether any value was parsed
 
     def batches(self, reading: Reading | None = None, most: int | None = None) -> Iterator[Schedules]:
         """`most` thins each batch to about so many schedules."""
@@ -48,7 +50,7 @@ class Assembled:
                 keys, values = keys.take(arrays.from_numpy(rows)), values[:, rows]
             whole = len(self.used_ages) == values.shape[2]
             yield self._schedules(
-                keys, dict(zip(self.kinds, values if whole else values[:, :, self.used_ages])), reading
+                keys, dict(zip(self.quantities, values if whole else values[:, :, self.used_ages])), reading
             )
 
     def _schedules(
@@ -90,16 +92,24 @@ def assemble(
     maker = RecordMaker(layout, table)
     gathered, notices = gather(map(maker, chunks), scratch), maker.notices()
     labels = list(maker.labels)
-    arranger = Arranger(labels, options, notices)
-    of_rates = layout.kinds[0] == "rate" and not bare
+    if not maker.counts["rows"]:
+        raise InputError("The input has totals but no rates by age.")
+    arranger = Arranger(labels, options, notices, bare)
+    quantities = (
+        [q for q in layout.quantities if q != "rate"] if "births" in layout.quantities else layout.quantities
+    )
+    of_rates = quantities[0] == "rate" and not bare
+    blanks: Counter[str] = Counter()
     vote, used = units.UnitVote(), np.zeros(len(arranger.grid), bool)
-    parts, count, names, misspelt = Spill(scratch), 0, list[str](), list[str]()
+    parts, count, names, misspelt = Spill[tuple[pa.Table, np.ndarray]](scratch), 0, list[str](), list[str]()
     not_integers = set(table.types)
     for records in gathered:
         keys, values = pivot(records, labels, table.place)
+        if quantities != layout.quantities:
+            values = _filled_from_rates(values, layout.spare_per, blanks)
         if of_rates and not count:
             keys, values = suspects.without_sum(keys, values, notices)
-        if layout.kinds == ["births", "exposure"]:
+        if quantities == ["births", "exposure"]:
             keys, values = suspects.with_sexes_added(keys, values, notices)
         if records.ages is not None and not misspelt:
             misspelt = suspects.split_by_spelling(keys, values[0])
@@ -113,26 +123,43 @@ def assemble(
         }
         parts.append((keys, values))
 
+    notices += [f"{number:,} {what}" for what, number in blanks.items() if number]
     ages = np.flatnonzero(used | ~used.any())
-    per = vote.decide(notices) if options.per is None else options.per
+    per = vote.decide(notices, table.may_be_shares) if options.per is None else options.per
     types = dict(table.types) | {name: pa.int64() for name in names if name not in not_integers}
     notices = list(dict.fromkeys(notices + arranger.notices() + misspelt))
     result = Assembled(
-        parts, layout.kinds, arranger.grid.take(ages), ages, types, count, names, notices=notices
+        parts, quantities, arranger.grid.take(ages), ages, types, count, names, notices=notices
     )
     result.per = per if per == units.SHARES else float(per)
-    result.given_order = arranger.given_order(layout.age is None) if len(ages) == len(used) else None
+    result.given_order = arranger.given_order(layout.rows.age is None) if len(ages) == len(used) else None
+    result.from_text = any("string" in str(table.types.get(c.column, "string")) for c in layout.cells)
     notices += _gaps(result.grid)
-    if result.per == units.SHARES and "se" in layout.kinds:
+    if result.per == units.SHARES and "se" in layout.quantities:
         raise InputError("Standard errors need rates, and these values are shares of the TFR.")
     return result
+
+
+def _filled_from_rates(values: np.ndarray, per: float, blanks: Counter[str]) -> np.ndarray:
+    """From births, exposure, rates and any more quantities, to the same without the rates."""
+    births, exposure, rates = values[:3]
+    known = np.isfinite(rates)
+    blank = np.isnan(births) & known & ~np.isnan(exposure)
+    births[blank] = rates[blank] / per * exposure[blank]
+    blanks["blank counts of births are worked out from the rate and the exposure."] += int(blank.sum())
+    blanks["rates have no exposure beside them, and count as missing."] += int(
+        ((rates > 0) & np.isnan(exposure)).sum()
+    )
+    return np.delete(values, 2, axis=0)
 
 
 def with_outside_exposure(assembled: Assembled, outside: Schedules | float | None) -> Assembled:
     if not isinstance(outside, Schedules):
         assembled.outside = outside
         return assembled
-    file = assembled.outside = ExposureFile(outside, assembled.keys, assembled.grid, assembled.notices)
+    file = assembled.outside = ExposureFile(
+        outside, next(iter(assembled.parts))[0], assembled.grid, assembled.notices
+    )
     lacking = sum(int(np.isnan(file.for_keys(keys)).all(axis=1).sum()) for keys, _ in assembled.parts)
     if lacking == assembled.count:
         raise InputError("No schedule has a match in the exposure. Check that both spell their keys alike.")

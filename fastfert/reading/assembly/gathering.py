@@ -6,22 +6,22 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from ...errors import InputError
 from ...schedules import arrays
 from ...schedules.age_labels import Label
 from ...schedules.ages import interval_label
 from ...schedules.keys import first_rows, group_codes, group_count, key_hashes
 from .. import chunks
+from ..faults import FaultError, Problem
 from .records import UNREADABLE, Records, join
 from .spill import Spill
 
 
 def gather(stream: Iterable[Records], scratch: Path) -> Iterator[Records]:
     """Read all records now. Return them in parts, so that no schedule lies in two, by first appearance."""
-    spill, hashes = Spill(scratch), []
+    spill, hashes = Spill[Records](scratch), []
     for records in _with_ends_carried(stream):
         spill.append(records)
-        hashes.append(key_hashes(records.keys) if records.ages is None else _distinct_hashes(records))
+        hashes.append(key_hashes(records.keys) if records.are_schedules else _distinct_hashes(records))
     ordered = np.sort(np.concatenate(hashes)) if len(hashes) > 1 else np.empty(0)
     if not (ordered[1:] == ordered[:-1]).any():
         return spill.drain()
@@ -41,7 +41,7 @@ def _with_ends_carried(stream: Iterable[Records]) -> Iterator[Records]:
     """Move the rows that continue a chunk's last schedule into that chunk: all that sorted input needs."""
     previous = None
     for records in stream:
-        if previous is not None and records.ages is not None and len(records.lines):
+        if previous is not None and not records.are_schedules and len(records.lines):
             head = pa.concat_tables([previous.keys[-1:], records.keys[:100_000]])
             continues = np.zeros(len(records.lines), bool)
             continues[: len(head) - 1] = group_codes(head.columns, len(head))[1:] == 0
@@ -56,9 +56,9 @@ def _with_ends_carried(stream: Iterable[Records]) -> Iterator[Records]:
         yield previous
 
 
-def _regroup(spill: Spill, known: np.ndarray, scratch: Path) -> Iterator[Records]:
+def _regroup(spill: Spill[Records], known: np.ndarray, scratch: Path) -> Iterator[Records]:
     per_part = max(len(known) // len(spill), 1, min(chunks.CELLS_PER_CHUNK // 100, len(known) // 4))
-    parts = [Spill(scratch, memory=0) for _ in range(len(known) // per_part + 1)]
+    parts = [Spill[Records](scratch, memory=0) for _ in range(len(known) // per_part + 1)]
     rank, ranked = np.full(len(known), -1), 0
     for records in spill.drain():
         places = np.searchsorted(known, key_hashes(records.keys))
@@ -73,29 +73,33 @@ def _regroup(spill: Spill, known: np.ndarray, scratch: Path) -> Iterator[Records
 
 
 def pivot(records: Records, labels: list[Label], place: str) -> tuple[pa.Table, np.ndarray]:
-    """Keys, and values (kinds, schedules, labels)."""
+    """Keys, and values (quantities, schedules, labels)."""
     codes = _schedule_codes(records)
     count = group_count(codes)
-    if records.ages is None:
-        if count < len(codes):
-            raise _duplicates(records, codes, labels, place)
+    if records.are_schedules and count == len(codes):
         return records.keys, records.values
     keys = records.keys.take(arrays.from_numpy(first_rows(codes)))
-    spoiled = codes[records.ages == UNREADABLE]
+    spoiled = codes[:0] if records.ages is None else codes[records.ages == UNREADABLE]
     if len(spoiled):
         readable = np.flatnonzero(records.ages != UNREADABLE)
         records, codes = records.take(readable), codes[readable]
-    cells = codes * len(labels) + records.ages
-    if np.bincount(cells).max(initial=0) > 1:
-        raise _duplicates(records, cells, labels, place)
-    values: np.ndarray = np.full((len(records.values), count * len(labels)), np.nan)
-    values[:, cells] = records.values
-    values = values.reshape(-1, count, len(labels))
+    slots = codes if records.ages is None else codes * len(labels) + records.ages
+    items = records.items
+    identities = slots if items is None else slots * group_count(items) + items
+    if np.bincount(identities).max(initial=0) > 1:
+        raise _duplicates(records, identities, labels, place)
+    values = np.full((len(records.values), count, len(labels)), np.nan)
+    by_slot = values if records.ages is None else values.reshape(len(values), -1)
+    if items is None:
+        by_slot[:, slots] = records.values
+    for rows in () if items is None else (items == item for item in np.unique(items)):
+        before, own = by_slot[:, slots[rows]], records.values[:, rows]
+        by_slot[:, slots[rows]] = np.where(np.isnan(before), own, before + np.where(np.isnan(own), 0, own))
     values[:, spoiled, np.isfinite(values[0, spoiled]).argmax(axis=1)] = np.inf
     return keys, values
 
 
-def _duplicates(records: Records, cells: np.ndarray, labels: list[Label], place: str) -> InputError:
+def _duplicates(records: Records, cells: np.ndarray, labels: list[Label], place: str) -> FaultError:
     repeated = np.flatnonzero(np.bincount(cells) > 1)
     examples = []
     for cell in repeated[:3]:
@@ -109,7 +113,6 @@ def _duplicates(records: Records, cells: np.ndarray, labels: list[Label], place:
                 "age " + (f"{low:g}-{high:g}" if kind == "range" else interval_label(low, max(high - low, 1)))
             )
         examples.append(f"\n  {', '.join(facts)}: {place}s {', '.join(map(str, records.lines[rows]))}")
-    return InputError(
-        f"Duplicate rows give the same key and age more than once:{''.join(examples)}\n"
-        "Remove the repeats, or add a column that tells them apart, for --id to name."
+    return FaultError(
+        Problem.DUPLICATES, f"Duplicate rows give the same key and age more than once:{''.join(examples)}"
     )

@@ -1,6 +1,7 @@
-"""Turn chunks of any layout into records: keys, an age label and numbers."""
+"""Turn chunks of any layout into records: keys, an age, and a value of each quantity."""
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -11,177 +12,215 @@ from ...errors import InputError
 from ...schedules import arrays
 from ...schedules.age_labels import Label, is_total, parse_age
 from ...schedules.ages import MOST_AGES
-from ...schedules.keys import encode
+from ...schedules.keys import encode, group_codes
 from ...schedules.provenance import listed
 from ..chunks import Chunk, Table, blank_cells
 from ..numbers import is_missing, to_numbers
-from ..roles.layout import Cell, Layout, date_notice
-from ..vocabulary import sex_of, suggests
+from ..roles.layout import Cells, Layout, date_notice
+from ..tables.footnotes import without_marks
+from ..vocabulary import says_age_width, sex_of
 
-SET_ASIDE, UNREADABLE = -2, -1
+NO_AGE, SET_ASIDE, UNREADABLE = -3, -2, -1
 MOST_REPORTED = 20
 
 
 class Records(NamedTuple):
-    """`values` is (kinds, rows); with ages across it is (kinds, rows, labels), and `ages` is None."""
+    """`values` is (quantities, rows); with ages across it is (quantities, rows, labels), and `ages` is None.
+
+    Where each quantity has rows of its own, `items` numbers them, and a row is NaN in the other quantities.
+    """
 
     keys: pa.Table
     ages: np.ndarray | None
+    items: np.ndarray | None
     values: np.ndarray
     lines: np.ndarray
 
+    @property
+    def are_schedules(self) -> bool:
+        return self.ages is None and self.items is None
+
     def take(self, rows: np.ndarray) -> "Records":
-        ages = None if self.ages is None else self.ages[rows]
-        return Records(self.keys.take(arrays.from_numpy(rows)), ages, self.values[:, rows], self.lines[rows])
+        ages, items = (None if codes is None else codes[rows] for codes in (self.ages, self.items))
+        return Records(
+            self.keys.take(arrays.from_numpy(rows)), ages, items, self.values[:, rows], self.lines[rows]
+        )
 
 
 def join(parts: list[Records]) -> Records:
     if len(parts) == 1:
         return parts[0]
-    keys, ages, values, lines = zip(*parts)
-    joined_ages = None if ages[0] is None else np.concatenate(ages)
-    return Records(pa.concat_tables(keys), joined_ages, np.concatenate(values, axis=1), np.concatenate(lines))
+    keys, *codes, values, lines = zip(*parts)
+    ages, items = (None if own[0] is None else np.concatenate(own) for own in codes)
+    return Records(pa.concat_tables(keys), ages, items, np.concatenate(values, axis=1), np.concatenate(lines))
 
 
 class RecordMaker:
     def __init__(self, layout: Layout, table: Table) -> None:
-        self.layout, self.keys, self.table = layout, list(layout.keys), table
+        self.layout, self.table, self.quantities = layout, table, layout.quantities
         self.labels: dict[Label, int] = {}
-        self.aside: dict[str, None] = {}
+        self.no_ages: dict[str, None] = {}
+        self.other_items: dict[str, None] = {}
         self.remarks: dict[str, None] = {}
-        self.unreadable = self.headings = self.rows = self.from_rates = 0
-        seen: dict[tuple[object, ...], str] = {}
-        for cell in layout.cells:
-            twin = seen.setdefault(cell[1:], cell.column)
-            if twin != cell.column and not (cell.kind == "births" and _of_a_sex(twin)):
-                raise InputError(f"The columns {twin!r} and {cell.column!r} hold the same ages. Keep one.")
-            if cell.age is not None:
-                self._number(cell.age)
-        self._series = {name: i for i, name in enumerate(layout.series)}
-        years = all(re.match(r"\d{4}", name) for name in layout.series)
-        self.series_name = table.across or ("year" if years else "series")
-        while self.series_name in self.keys:
-            self.series_name += "_"
+        self.counts: Counter[str] = Counter()
+        seen: dict[object, Cells] = {}
+        for cells in layout.cells:
+            twin = seen.setdefault((cells.quantity, cells.place), cells)
+            if twin.column != cells.column and not (cells.quantity == "births" and _of_a_sex(twin.column)):
+                raise InputError(
+                    f"The columns {twin.column!r} and {cells.column!r} hold the same ages. Keep one."
+                )
+            if cells.age is not None:
+                self._number(cells.age)
+        self._series = {name: number for number, name in enumerate(layout.series)}
+        self._item_keys = {cells.item: cells.item_key for cells in layout.cells}
+        self._items = {item: number for number, item in enumerate(self._item_keys)}
+        bare = without_marks(self._series)
+        self._series_names = [bare.get(name, name) for name in self._series]
+        if len(set(self._series_names)) < len(self._series):
+            self._series_names = list(self._series)
 
-    def _place(self, cell: Cell) -> tuple[slice, int, int]:
-        return (
-            slice(None),
-            self._series.get(cell.series or "", 0),
-            0 if cell.age is None else self.labels[cell.age],
+    def __call__(self, chunk: Chunk) -> Records:
+        chunk, ages = (
+            self._with_ages(chunk) if self.layout.rows.age else (self._without_headings(chunk), None)
         )
+        items = None
+        if self.layout.rows.has_items:
+            items = self._item_numbers(chunk.table)
+            kept = np.flatnonzero(items >= 0)
+            chunk, items, ages = chunk.take(kept), items[kept], None if ages is None else ages[kept]
+        if ages is not None:
+            self._report(chunk, np.flatnonzero(ages == UNREADABLE), self.layout.rows.age)
+        values = self._values(chunk, items, len(self.labels) if ages is None else 1)
+        keys, lines = self._keys(chunk.table, ages is None and items is None, items), chunk.lines
+        if self._series:
+            rows = np.repeat(np.arange(len(lines)), len(self._series))
+            names = arrays.from_codes(np.tile(np.arange(len(self._series)), len(lines)), self._series_names)
+            years = all(re.match(r"\d{4}", name) for name in self._series)
+            keys = keys.take(arrays.from_numpy(rows)) if keys.num_columns else keys
+            keys = _with_key(keys, self.table.across or ("year" if years else "series"), names)
+            lines, (ages, items) = lines[rows], (None if own is None else own[rows] for own in (ages, items))
+        values = values.reshape(len(values), len(lines), values.shape[-1])
+        return Records(keys, ages, items, values if ages is None else values[:, :, 0], lines)
 
-    def _values(self, chunk: Chunk, across: int) -> np.ndarray:
-        """(kinds, rows, series, labels across)."""
-        kinds, done = self.layout.kinds, set[tuple[object, ...]]()
-        values = np.full((len(kinds), len(chunk.lines), max(len(self._series), 1), across), np.nan)
+    def _keys(self, table: pa.Table, row_by_row: bool, items: np.ndarray | None) -> pa.Table:
+        keys = table.select(self.layout.keys).replace_schema_metadata(None)
+        if items is not None and any(self._item_keys.values()):
+            names = arrays.from_codes(items, [key or "" for key in self._item_keys.values()])
+            keys = _with_key(keys, (*self.layout.rows.item_columns, "series")[0], names)
+        if not keys.num_columns and (row_by_row or not self._series):
+            numbers = np.arange(len(table)) + self.counts["rows"] if row_by_row else np.zeros(len(table), int)
+            keys = arrays.table({"id": numbers + 1})
+        self.counts["rows"] += len(table)
+        return keys
+
+    def _item_numbers(self, table: pa.Table) -> np.ndarray:
+        codes, items = self.layout.rows.items(table)
+        self.other_items.update((item, None) for item in items if item not in self._items and len(table))
+        return np.array([self._items.get(item, -1) for item in items])[codes]
+
+    def _values(self, chunk: Chunk, items: np.ndarray | None, across: int) -> np.ndarray:
+        """(quantities, rows, series, labels across)."""
+        values = np.full((len(self.quantities), len(chunk.lines), max(len(self._series), 1), across), np.nan)
         ragged = (
             np.flatnonzero(np.isin(chunk.lines, list(chunk.ragged))) if chunk.ragged else np.empty(0, int)
         )
-        for cell in self.layout.cells:
-            numbers, bad = to_numbers(chunk.table[cell.column].combine_chunks(), self.layout.decimal)
-            self._report(chunk, np.setdiff1d(bad, ragged) if len(bad) else bad, cell.column)
-            target = values[kinds.index(cell.kind)][self._place(cell)]
-            target[:] = target + numbers if cell[1:] in done else numbers
-            done.add(cell[1:])
-        for cell in self.layout.spare_rates:
-            self._fill_births(chunk, cell, *(values[i][self._place(cell)] for i in (0, 1)))
         self._report(chunk, ragged, None)
+        done: set[object] = set()
+        for cells in self.layout.cells:
+            place = (self._series.get(cells.series or "", 0), self.labels[cells.age] if cells.age else 0)
+            is_spare = cells.quantity == "rate" and "births" in self.quantities
+            if is_spare and items is None and not np.isnan(values[:2, :, *place]).any():
+                continue
+            rows = slice(None) if items is None else np.flatnonzero(items == self._items[cells.item])
+            column = chunk.table[cells.column].combine_chunks()
+            column = column if isinstance(rows, slice) else column.take(arrays.from_numpy(rows))
+            numbers, bad = to_numbers(column, self.layout.decimal)
+            if len(bad) and not is_spare:
+                self._report(
+                    chunk, np.setdiff1d(np.arange(len(chunk.lines))[rows][bad], ragged), cells.column
+                )
+            target = values[self.quantities.index(cells.quantity), :, *place]
+            target[rows] = target[rows] + numbers if cells[1:] in done else numbers
+            done.add(cells[1:])
         values[:, ragged] = np.inf
         return values
 
-    def _fill_births(self, chunk: Chunk, rate: Cell, births: np.ndarray, exposure: np.ndarray) -> None:
-        if not len(blank := np.flatnonzero(np.isnan(births) | np.isnan(exposure))):
-            return
-        rates = to_numbers(chunk.take(blank).table[rate.column].combine_chunks(), self.layout.decimal)[0]
-        worked_out = np.isnan(births[blank]) & ~np.isnan(rates * exposure[blank])
-        births[blank[worked_out]] = (rates / self.layout.spare_per * exposure[blank])[worked_out]
-        self.from_rates += int(worked_out.sum())
-        if (np.isfinite(rates) & (rates > 0) & np.isnan(exposure[blank])).any():
-            self.remarks[f"Rates without an exposure count as missing. --rate {rate.column} keeps them."] = (
-                None
-            )
-
-    def __call__(self, chunk: Chunk) -> Records:
-        chunk, ages = self._with_ages(chunk) if self.layout.age else (self._without_headings(chunk), None)
-        table, lines, kinds, series = chunk.table, chunk.lines, self.layout.kinds, self._series
-        copies, across = max(len(series), 1), len(self.labels) if ages is None else 1
-        values = self._values(chunk, across)
-        keys = table.select(self.keys).replace_schema_metadata(None)
-        if not self.keys:
-            numbers = (
-                np.arange(self.rows, self.rows + len(table)) if ages is None else np.zeros(len(table), int)
-            )
-            keys = arrays.table({"id": numbers + 1})
-        self.rows += len(table)
-        if series:
-            rows = np.repeat(np.arange(len(table)), copies)
-            names = arrays.from_codes(np.tile(np.arange(copies), len(table)), list(series))
-            keys = keys.take(arrays.from_numpy(rows)).append_column(self.series_name, names)
-            keys = keys if self.keys or ages is None else keys.select([1])
-            lines, ages = lines[rows], None if ages is None else ages[rows]
-        by_line = values.reshape(len(kinds), len(lines), across)
-        return Records(keys, ages, by_line if ages is None else by_line[:, :, 0], lines)
-
     def _number(self, label: Label) -> int:
         if len(self.labels) >= MOST_AGES and label not in self.labels:
-            raise InputError(
-                f"There are more than the limit of {MOST_AGES:,} different ages. Check --age, or group them."
-            )
+            raise InputError(f"There are more than the limit of {MOST_AGES:,} different ages. Group them.")
         return self.labels.setdefault(label, len(self.labels))
 
     def _age_code(self, text: str) -> int:
         if parsed := parse_age(text):
             if "(" in text and text.endswith("]"):
-                self.remarks["Labels closed on the right hold completed ages: (14, 19] is read as 15-19."] = (
-                    None
-                )
+                self.remarks["Labels closed on the right hold completed ages: (14, 19] is 15-19."] = None
             if parsed.from_date:
                 self.remarks[date_notice(text, parsed.label)] = None
             return self._number(parsed.label)
-        if (
-            is_total(text)
-            or not (is_missing(text) or re.search(r"\d", text))
-            or text.lower() in ("na", "n/a")
-        ):
-            self.aside[text] = None
+        is_words = not is_missing(text) and not re.search(r"\d", text)
+        if is_total(text) or is_words or text.lower() in ("na", "n/a"):
+            self.no_ages[text] = None
             return SET_ASIDE
-        return UNREADABLE
+        return NO_AGE if is_missing(text) else UNREADABLE
 
     def _with_ages(self, chunk: Chunk) -> tuple[Chunk, np.ndarray]:
-        table, age, end = chunk.table, str(self.layout.age), self.layout.age_end
-        column = table[age]
-        if end:
-            column = pc.binary_join_element_wise(
-                column.cast(pa.string()), table[end].cast(pa.string()).fill_null(""), "|"
-            )
+        table, rows = chunk.table, self.layout.rows
+        column = table[rows.age]
+        if rows.age_end:
+            ends = table[rows.age_end].cast(pa.string()).fill_null("")
+            column = pc.binary_join_element_wise(column.cast(pa.string()), ends, "|")
         codes, distinct = encode(column)
         texts = ["" if value is None else str(value) for value in distinct.to_pylist()]
-        if end:
-            texts = [_joined_label(*text.partition("|")[::2], suggests(end, "age_width")) for text in texts]
-        ages = np.array([self._age_code(text) for text in texts], dtype=np.int32)[codes]
-        if len(ages) and ages.min() < 0:
-            ages[(ages == UNREADABLE) & self._valueless(table)] = SET_ASIDE
-            self._report(chunk, np.flatnonzero(ages == UNREADABLE), age)
-            kept = np.flatnonzero(ages != SET_ASIDE)
-            return chunk.take(kept), ages[kept]
-        return chunk, ages
+        if rows.age_end:
+            texts = [_joined_label(*text.partition("|")[::2], says_age_width(rows.age_end)) for text in texts]
+        ages = np.array([self._age_code(t) if self._is_wanted(t) else SET_ASIDE for t in texts], np.int32)[
+            codes
+        ]
+        if not len(ages) or ages.min() >= 0:
+            return chunk, ages
+        ages[(ages < 0) & self._valueless(table)] = SET_ASIDE
+        if (ages == NO_AGE).any():
+            self._set_aside_totals(table, ages)
+        kept = np.flatnonzero(ages != SET_ASIDE)
+        return chunk.take(kept), ages[kept]
+
+    def _is_wanted(self, label: str) -> bool:
+        """Not if its words name another indicator, whose ages must stay out of the grid."""
+        families, parsed = self.layout.rows.families, parse_age(label)
+        if not families or not (parsed or re.search(r"[^\W\d]{4}", label)):
+            return True
+        family = families.get(parsed.rest, parsed.rest) if parsed else None
+        if family is None or not any(item.endswith(family) for item in self._items):
+            self.other_items[label] = None
+            return False
+        return True
+
+    def _set_aside_totals(self, table: pa.Table, ages: np.ndarray) -> None:
+        """In place. A row with no age spoils its schedule, but one that belongs to none is a grand total."""
+        keys = table.select(self.layout.keys)
+        groups = group_codes(keys.columns, len(table))
+        alone = (ages == NO_AGE) & ~np.isin(groups, groups[ages >= 0])
+        for row in np.flatnonzero(alone)[:MOST_REPORTED]:
+            self.no_ages[" ".join(str(column[row].as_py() or "") for column in keys.columns).strip()] = None
+        ages[alone], ages[(ages == NO_AGE) & ~alone] = SET_ASIDE, UNREADABLE
 
     def _without_headings(self, chunk: Chunk) -> Chunk:
         """A row with no values and an incomplete key heads the rows below it."""
-        if self.table.types or not self.keys:
+        if self.table.types or not self.layout.keys:
             return chunk
-        headings = np.any([blank_cells(chunk.table[name]) for name in self.keys], axis=0)
+        headings = np.any([blank_cells(chunk.table[name]) for name in self.layout.keys], axis=0)
         if not headings.any():
             return chunk
         headings &= self._valueless(chunk.table)
-        self.headings += int(headings.sum())
+        self.counts["headings"] += int(headings.sum())
         return chunk.take(np.flatnonzero(~headings))
 
     def _valueless(self, table: pa.Table) -> np.ndarray:
-        return np.all([blank_cells(table[cell.column]) for cell in self.layout.cells], axis=0)
+        return np.all([blank_cells(table[name]) for name in {c.column for c in self.layout.cells}], axis=0)
 
     def _report(self, chunk: Chunk, rows: np.ndarray, column: str | None) -> None:
-        for row in rows[: max(MOST_REPORTED - self.unreadable, 0)]:
+        for row in rows[: max(MOST_REPORTED - self.counts["unreadable"], 0)]:
             line = int(chunk.lines[row])
             if column is None:
                 fault = f" has {chunk.ragged[line]}"
@@ -190,26 +229,25 @@ class RecordMaker:
             self.remarks[
                 f"{self.table.place.title()} {line}{fault}. Its schedule is marked invalid_data."
             ] = None
-        self.unreadable += len(rows)
+        self.counts["unreadable"] += len(rows)
 
     def notices(self) -> list[str]:
         said = list(self.remarks)
-        if self.unreadable > MOST_REPORTED:
-            said.append(
-                f"{self.unreadable - MOST_REPORTED:,} more cells cannot be read. "
-                "Check the decimal mark and the columns."
-            )
-        if self.aside:
-            said.append(f"Set aside rows that are totals or have no age: {listed(list(self.aside))}.")
-        if self.headings:
-            said.append(
-                f"Skipped {self.headings:,} heading rows, which have no values and an incomplete key."
-            )
-        if self.from_rates:
-            said.append(
-                f"{self.from_rates:,} blank counts of births are worked out from the rate and the exposure."
-            )
+        if (more := self.counts["unreadable"] - MOST_REPORTED) > 0:
+            said.append(f"{more:,} more cells cannot be read. Check the decimal mark and the columns.")
+        if self.no_ages:
+            said.append(f"Set aside rows that are totals or have no age: {listed(list(self.no_ages))}.")
+        if self.other_items:
+            said.append(f"Set aside the rows of other indicators: {listed(list(self.other_items), 30)}.")
+        if headings := self.counts["headings"]:
+            said.append(f"Skipped {headings:,} heading rows, which have no values and an incomplete key.")
         return said
+
+
+def _with_key(keys: pa.Table, name: str, column: pa.Array) -> pa.Table:
+    while name in keys.column_names:
+        name += "_"
+    return pa.Table.from_arrays([*keys.columns, column], [*keys.column_names, name])
 
 
 def _of_a_sex(column: str) -> bool:

@@ -4,33 +4,33 @@ import pickle
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Generic, TypeVar
 
 MEMORY_BYTES = 128 << 20
+Item = TypeVar("Item", bound=tuple[object, ...])
 
 
-class Spill:
+class Spill(Generic[Item]):
     def __init__(self, folder: Path, memory: int | None = None) -> None:
         self.folder, self.room = folder, MEMORY_BYTES if memory is None else memory
-        self.items: list[Any] = []
+        self.items: list[Item | Path] = []
 
-    def append(self, item: Any) -> None:
+    def append(self, item: Item) -> None:
         """`item` is a tuple of NumPy arrays and Arrow tables."""
         self.room -= sum(getattr(part, "nbytes", 0) for part in item)
         if self.room < 0:
             path = self.folder / uuid.uuid4().hex
             with open(path, "wb") as file:
                 pickle.dump(item, file, protocol=5)
-            item = path
-        self.items.append(item)
+        self.items.append(path if self.room < 0 else item)
 
     def __len__(self) -> int:
         return len(self.items)
 
-    def __iter__(self) -> Iterator[Any]:
-        return map(_loaded, self.items)
+    def __iter__(self) -> Iterator[Item]:
+        return (_loaded(item) for item in self.items)
 
-    def drain(self) -> Iterator[Any]:
+    def drain(self) -> Iterator[Item]:
         while self.items:
             item = self.items.pop(0)
             yield _loaded(item)
@@ -38,7 +38,7 @@ class Spill:
                 item.unlink()
 
 
-def _loaded(item: Any) -> Any:
+def _loaded(item: Item | Path) -> Item:
     if not isinstance(item, Path):
         return item
     with open(item, "rb") as file:

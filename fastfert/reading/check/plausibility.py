@@ -1,21 +1,19 @@
 """Whether schedules look like fertility. They are judged together, so a few odd ones do not count."""
 
 import warnings
-from typing import NamedTuple
 
 import numpy as np
 
 from ...schedules.collection import Schedules
+from ...schedules.keys import encode, group_codes, group_count
+from ..faults import Fault, Problem
+from ..vocabulary import says_identifier, says_indicator
 
 JUDGED = 2000
+MOST_LEVELS = 8
 FEWEST_AGES = 3
 BELIEVABLE, USUAL = (0.1, 15.0), (0.6, 9.0)  # median TFRs
 COUNTS_SPREAD = 8  # no two sets of real populations differ so much in TFR
-
-
-class Fault(NamedTuple):
-    kind: str  # "ages", "size" or "shape"
-    text: str
 
 
 def faults(
@@ -25,14 +23,15 @@ def faults(
     rates = np.where(np.isfinite(schedules.rates), schedules.rates, np.nan)
     given = (~np.isnan(schedules.rates)).sum(axis=1)
     if not given.any():
-        return [Fault("size", "No schedule has any value.")]
-    if (
-        np.isinf(schedules.rates).sum() > 0.8 * given.sum()
-        and len(schedules) < np.isinf(schedules.rates).sum()
-    ):
-        return [Fault("size", "Hardly any value can be read as a number.")]
+        return [Fault(Problem.SIZE, "No schedule has any value.")]
+    if np.isinf(schedules.rates).sum() > max(0.8 * given.sum(), len(schedules)):
+        return [Fault(Problem.SIZE, "Hardly any value can be read as a number.")]
     if (ages := np.median(given[given > 0])) < FEWEST_AGES:
-        return [Fault("ages", f"A typical schedule has only {ages:g} of the {len(schedules.grid)} ages.")]
+        return [
+            Fault(
+                Problem.FEW_AGES, f"A typical schedule has only {ages:g} of the {len(schedules.grid)} ages."
+            )
+        ]
     rates = rates[np.nansum(rates, axis=1) > 0]
     if not len(rates):
         return []
@@ -48,16 +47,19 @@ def _size(
     schedules: Schedules, rates: np.ndarray, totals: tuple[float, float], whole_numbers: bool
 ) -> list[Fault]:
     if schedules.exposure is not None and (rates > 1).sum() > 0.3 * (rates > 0).sum():
-        return [Fault("size", "There are more births than women at many ages.")]
+        return [Fault(Problem.SIZE, "There are more births than women at many ages.")]
     tfr = np.nansum(rates * schedules.widths, axis=1)
     typical, covers_peak = np.median(tfr), schedules.ages.min() <= 25 and schedules.grid.ends.max() >= 35
     tiny = _births(schedules) < 50  # where any total may happen
     if not tiny and (typical > totals[1] or (covers_peak and typical < totals[0] and rates.shape[1] > 4)):
-        return [Fault("size", f"A typical schedule adds up to {typical:.3g} births a woman.")]
+        return [Fault(Problem.SIZE, f"A typical schedule adds up to {typical:.3g} births a woman.")]
     low, high = np.quantile(tfr, [0.1, 0.9], method="nearest")
     if whole_numbers and (high > COUNTS_SPREAD * low or high > totals[1]):
         return [
-            Fault("size", f"The schedules add up to anything from {low:.3g} to {high:.3g}, as counts would.")
+            Fault(
+                Problem.COUNTS_AS_RATES,
+                f"The schedules add up to anything from {low:.3g} to {high:.3g}, as counts would.",
+            )
         ]
     return []
 
@@ -74,5 +76,30 @@ def _shape(schedules: Schedules, rates: np.ndarray) -> list[Fault]:
         (known & (ends <= 15), "rise from childhood"),
     ):
         if ages.any() and len(prime) and pattern[ages].mean() > 0.7 * prime.max():
-            return [Fault("shape", f"The values do not {verb}, as fertility does.")]
+            return [Fault(Problem.SHAPE, f"The values do not {verb}, as fertility does.")]
+    return []
+
+
+def mixed_quantities(schedules: Schedules, per: float) -> list[Fault]:
+    """A key of a few values, the schedules of one of which are counts and not rates."""
+    keys, rates = schedules.keys, np.where(np.isfinite(schedules.rates), schedules.rates, 0)
+    tfr, decimals = rates @ schedules.widths, np.abs(rates * per - np.round(rates * per)).max(axis=1)
+    for name in (name for name in keys.column_names if per > 1 and not says_identifier(name)):
+        codes, levels = encode(keys[name])
+        rows = {
+            code: own
+            for code in range(len(levels))[:MOST_LEVELS]
+            if (own := (codes == code) & (tfr > 0)).any()
+        }
+        sizes = {code: float(np.median(tfr[own])) for code, own in rows.items()}
+        whole = [code for code, own in rows.items() if decimals[own].max() < 1e-6]
+        others = [sizes[code] for code in rows if code not in whole]
+        shares_other_keys = 4 * group_count(
+            group_codes(keys.drop_columns(name).columns, len(keys))
+        ) <= 3 * len(keys)
+        for code in whole if len(levels) <= MOST_LEVELS else ():
+            stands_out = bool(others) and (says_indicator(name) or sizes[code] > 2 * max(others))
+            if (stands_out and shares_other_keys) or sizes[code] > BELIEVABLE[1] > min(sizes.values()):
+                text = f"The rows where {name} is {levels[code].as_py()!r} look like counts, not rates."
+                return [Fault(Problem.MIXED_QUANTITIES, text)]
     return []

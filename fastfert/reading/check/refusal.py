@@ -2,7 +2,6 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,44 +9,54 @@ from ...display import cell_text, plain_table
 from ...errors import InputError
 from ...schedules.collection import Schedules
 from ..chunks import Chunk
+from ..faults import Fault, Problem
 from ..roles.layout import Layout
 
 SHOWN_ROWS, SHOWN_COLUMNS = 4, 10
 
 
+_WITHOUT_REMEDY = {
+    Problem.DUPLICATES: "No choice of --id tells them apart. Remove the repeats, or add a column that does.",
+    Problem.COUNTS_AS_RATES: "Births give rates only with their woman-years: add them, or give --exposure.",
+}
+
+
 def refusal(
-    cause: str,
+    faults: list[Fault],
     head: Chunk,
-    layout: Layout | None,
-    result: Schedules | None,
-    remedies: Sequence[Mapping[str, Any]],
+    layout: Layout | None = None,
+    result: Schedules | None = None,
+    remedies: Sequence[Mapping[str, object]] = (),
 ) -> InputError:
     """`remedies` are options with which the table passes the check."""
-    lines = [cause, "The first rows were understood as:", _understood(head, layout)]
+    lines = [
+        " ".join(fault.text for fault in faults),
+        "The first rows were understood as:",
+        _understood(head, layout),
+    ]
     if result is not None and len(result):
         lines.append(_first_schedule(result))
     if remedies:
         lines.append(f"It reads as fertility with: {'; or '.join(map(as_flags, remedies))}")
     else:
-        lines.append(
+        general = (
             "Correct the table. If it is right, state its columns and units in options, which are obeyed."
         )
+        lines.append(next((_WITHOUT_REMEDY[p] for p, _ in faults if p in _WITHOUT_REMEDY), general))
     return InputError("\n".join(lines))
 
 
-def as_flags(options: Mapping[str, Any]) -> str:
-    pairs = [
-        (name, v) for name, value in options.items() for v in (value if isinstance(value, list) else [value])
-    ]
-    return " ".join(f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in pairs)
+def as_flags(options: Mapping[str, object]) -> str:
+    flags = []
+    for name, value in options.items():
+        values = [f"{k}={v}" for k, v in value.items()] if isinstance(value, dict) else value
+        for each in values if isinstance(values, list) else [values]:
+            flags.append(f"--{name.replace('_', '-')} {shlex.quote(str(each))}")
+    return " ".join(flags)
 
 
 def _understood(head: Chunk, layout: Layout | None) -> str:
-    roles: dict[str | None, str] = {}
-    if layout is not None:
-        roles = {cell.column: cell.kind for cell in layout.cells}
-        roles.update((key, "key") for key in layout.keys)
-        roles |= {layout.age: "age", layout.age_end: "age"}
+    roles = layout.roles if layout else {}
     table = head.table[:SHOWN_ROWS]
     columns = [
         [

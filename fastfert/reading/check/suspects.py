@@ -20,7 +20,8 @@ def without_sum(keys: pa.Table, values: np.ndarray, notices: list[str]) -> tuple
     last = len(keys) - 1
     if last < 2 or not is_total(label := _label(keys, last)):
         return keys, values
-    if not np.allclose(np.nansum(values[0, :last], axis=0), np.nan_to_num(values[0, last]), rtol=0.01):
+    given = ~np.isnan(values[0, last])
+    if not np.allclose(np.nansum(values[0, :last], axis=0)[given], values[0, last, given], rtol=0.01):
         return keys, values
     notices.append(f"Set aside {label}, which is the sum of the other schedules' rates.")
     return keys[:last], values[:, :last]

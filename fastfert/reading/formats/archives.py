@@ -7,8 +7,9 @@ import re
 import uuid
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, cast
 
 from ...errors import InputError
 from ...schedules.provenance import listed
@@ -18,9 +19,8 @@ _NOT_DATA = re.compile(
     r"(^|/)(__MACOSX|\.|readme|licen[sc]e)|\.(pdf|md|html?|docx?)$|metadata", re.IGNORECASE
 )
 _DAMAGE = (zipfile.BadZipFile, OSError, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError)
-_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open} | {
-    b"BZh%d1AY" % n: bz2.open for n in range(1, 10)
-}
+_STREAMS: dict[bytes, Callable[..., object]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
+_STREAMS |= {b"BZh%d1AY" % n: bz2.open for n in range(1, 10)}
 PACKED = (*_STREAMS, b"PK\x03\x04", b"PK\x05\x06")
 
 
@@ -32,8 +32,7 @@ def unpack(path: Path, options: Settings, scratch: Path) -> dict[str, Path] | No
     try:
         for magic, opener in _STREAMS.items():
             if head.startswith(magic):
-                with opener(path) as content:
-                    return {"": _copy(content, scratch, packed)}
+                return {"": _copy(cast(IO[bytes], opener(path)), scratch, packed)}
         with zipfile.ZipFile(path) as archive:
             if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()):
                 _check_size(sum(entry.file_size for entry in archive.infolist()), packed, MOST_WORKBOOK_BYTES)
@@ -69,7 +68,7 @@ def _check_size(size: int, packed: int, limit: int) -> None:
         )
 
 
-def _copy(content: Any, scratch: Path, packed: int) -> Path:
+def _copy(content: IO[bytes], scratch: Path, packed: int) -> Path:
     target = scratch / uuid.uuid4().hex
     with content, open(target, "wb") as file:
         while piece := content.read(1 << 22):

@@ -1,9 +1,10 @@
 """Text in any encoding, as a UTF-8 file."""
 
 import codecs
+import contextlib
+import re
 import shutil
 from pathlib import Path
-from typing import Any
 
 from ...errors import InputError
 
@@ -12,6 +13,15 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
+}
+# A code page is known by the words for ages, years and births that appear when it is the right one.
+_TELLTALES = {
+    "cp932": "歳|年齢|出生",
+    "euc_jp": "歳|年齢|出生",
+    "cp949": r"\d ?세|연령|출산|출생",
+    "gb18030": "岁|年龄|生育",
+    "cp950": "歲|年齡|生育",
+    "cp1251": r"(?i)\b(лет|года?|возраст\w*|років|вік)\b",
 }
 
 
@@ -31,6 +41,8 @@ def as_utf8(path: Path, encoding: str | None, scratch: Path, notices: list[str])
         if head.count(b"\r") <= head.count(b"\n") + 1:
             return path
         encoding = "utf-8"
+    elif encoding is None and (encoding := _code_page(head)):
+        notices.append(f"The text is read as {encoding}. If names look wrong, give --encoding.")
     elif encoding in (None, "utf-8-sig") and (strays := _stray_bytes(path, marked=encoding is not None)):
         notices.append(f"The text is UTF-8 but for {strays:,} stray bytes, which are read as cp1252.")
         encoding, errors = "utf-8-sig", "fastfert-stray"
@@ -52,6 +64,17 @@ def as_utf8(path: Path, encoding: str | None, scratch: Path, notices: list[str])
     return scratch
 
 
+def _code_page(head: bytes) -> str | None:
+    """As a PC-Axis file declares it, or as telltale words show it."""
+    if declared := re.search(rb'(?m)^CODEPAGE="((?!utf)[-\w]+)"', head, re.IGNORECASE):
+        return declared[1].decode()
+    for name, telltales in _TELLTALES.items():
+        with contextlib.suppress(UnicodeError):
+            if re.search(telltales, codecs.getincrementaldecoder(name)().decode(head)):
+                return name
+    return None
+
+
 def _stray_bytes(path: Path, marked: bool) -> int:
     """How many bytes are not UTF-8; none if they outnumber the letters that are, as in a code page."""
     strays = letters = 0
@@ -62,7 +85,8 @@ def _stray_bytes(path: Path, marked: bool) -> int:
     return strays if marked or 2 * strays <= letters else 0
 
 
-def _as_code_page(error: Any) -> tuple[str, int]:
+def _as_code_page(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 

@@ -1,31 +1,58 @@
 """Sources whose columns have names and types already: Arrow, Parquet, pandas, Stata and R."""
 
+import contextlib
 import itertools
-import struct
 import warnings
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
 from ...errors import InputError
+from ...schedules import arrays
 from ...schedules.labelled import index_as_keys
+from ...schedules.provenance import listed
 from .. import chunks
 from ..chunks import Chunk, Sheet, Table
 from ..options import checked_names
+from .cubes import cube_table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def typed_table(name: str, batches: Iterable[pa.RecordBatch | pa.Table]) -> Table:
     pieces = _even_chunks(batches)
     first = list(itertools.islice(pieces, 1))
-    types = {field.name: field.type for chunk in first for field in chunk.table.schema}
+    columns = {
+        n: column for chunk in first for n, column in zip(chunk.table.column_names, chunk.table.columns)
+    }
+    kept = {name: None for name, column in columns.items() if _is_words_or_numbers(column)}
+    types = {name: pa.string() if _is_uuid(columns[name].type) else columns[name].type for name in kept}
+    others = [name for name in columns if name not in kept]
     plain = (
-        Chunk(pa.Table.from_arrays(list(map(_plain, table.columns)), table.column_names), lines)
+        Chunk(pa.Table.from_arrays([_plain(table[name]) for name in kept], list(kept)), lines)
         for table, lines, _ in itertools.chain(iter(first), pieces)
     )
-    return Table(name, plain, [], types)
+    notices = [f"Set aside the columns {listed(others)}, which hold neither text nor numbers."] * bool(others)
+    return Table(name, plain if kept else iter(()), notices, types)
+
+
+def _is_uuid(kind: pa.DataType) -> bool:
+    return getattr(kind, "extension_name", "") == "arrow.uuid"
+
+
+def _is_words_or_numbers(column: pa.ChunkedArray) -> bool:
+    """Not lists, structs or geometries."""
+    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+    if "binary" in str(kind) and not pa.types.is_nested(kind):
+        with contextlib.suppress(pa.ArrowException):
+            return column.cast(pa.string()) is not None
+        return False
+    return _is_uuid(kind) or not (pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType))
 
 
 def _even_chunks(batches: Iterable[pa.RecordBatch | pa.Table]) -> Iterator[Chunk]:
@@ -44,16 +71,34 @@ def _even_chunks(batches: Iterable[pa.RecordBatch | pa.Table]) -> Iterator[Chunk
 
 
 def open_stata(path: Path) -> Table:
-    import pandas as pd
+    from pandas.io.stata import StataReader
 
     try:
-        return typed_table("Stata", [from_pandas(pd.read_stata(path))])
-    except (ValueError, struct.error) as error:
+        with warnings.catch_warnings(action="ignore"), StataReader(path) as reader:
+            frame = reader.read(convert_categoricals=False)
+            labels, descriptions = reader.value_labels(), reader.variable_labels()
+            label_names = dict(zip(frame.columns, reader._lbllist))  # pandas offers no other way to them
+    except Exception as error:  # the parser has no error of its own
         raise InputError(f"The Stata file cannot be read ({error}). Export it as CSV.") from None
+    for name in (name for name in frame.columns if label_names[name] in labels):
+        frame[name] = _labelled(frame[name], labels[label_names[name]])
+    return typed_table("Stata", [from_pandas(frame)])._replace(descriptions=descriptions)
+
+
+def _labelled(codes: "pd.Series", labels: Mapping[float, str]) -> "pd.Series":
+    """Codes that share a label stay apart. Among counts, a label for zero such as "none" leaves it zero."""
+    present = sorted(codes.dropna().unique())
+    used = {code: labels[code] for code in present if code in labels}
+    if set(used) <= {0} and len(used) < len(present):
+        return codes
+    shared = Counter(used.values())
+    texts = {code: str(code).removesuffix(".0") for code in present}
+    texts |= {code: text if shared[text] == 1 else f"{text} #{texts[code]}" for code, text in used.items()}
+    return codes.map(texts).astype("category")
 
 
 def open_r(path: Path) -> list[Sheet]:
-    """The data frame of an .rds file, or each of those in an .RData file."""
+    """The data frame or named array of an .rds file, or each of those in an .RData file."""
     import rdata
 
     try:
@@ -66,10 +111,26 @@ def open_r(path: Path) -> list[Sheet]:
             f"The R file cannot be read ({error!r}). Save it again, or with write.csv."
         ) from None
     objects = content if isinstance(content, dict) else {"data": content}
-    frames = {str(name): frame for name, frame in objects.items() if hasattr(frame, "iloc")}
-    if not frames:
-        raise InputError("The R file holds no data frame. Save as.data.frame(x), or use write.csv.")
-    return [Sheet(name, typed_table("R data frame", [from_pandas(frame)])) for name, frame in frames.items()]
+    sheets = [
+        Sheet(str(name), table) for name, value in objects.items() if (table := _r_table(str(name), value))
+    ]
+    if not sheets:
+        raise InputError("The R file holds no data frame, nor a matrix with names. Use write.csv.")
+    return sheets
+
+
+def _r_table(name: str, value: Any) -> Table | None:
+    if hasattr(value, "iloc"):
+        return typed_table("R data frame", [from_pandas(value)])
+    if not hasattr(value, "dims") or value.dtype.kind not in "iuf":
+        return None
+    levels = {
+        str(d): value[d].values + (d not in value.coords) if value[d].dtype.kind == "i" else value[d].values
+        for d in value.dims
+    }
+    dimensions = [("" if d.startswith("dim_") else d, list(map(str, own))) for d, own in levels.items()]
+    numbers = np.ma.filled(np.ma.asarray(value.data).astype(float), np.nan)
+    return cube_table("R array", dimensions, arrays.from_numpy(numbers.ravel()), name.replace("_", " "))
 
 
 def from_pandas(frame: Any) -> pa.Table:
@@ -82,10 +143,10 @@ def from_pandas(frame: Any) -> pa.Table:
     return pa.table([_from_series(series) for _, series in frame.items()], names)
 
 
-def _from_series(series: Any) -> pa.Array:
+def _from_series(series: "pd.Series") -> pa.Array:
     try:
         column = pa.array(series, from_pandas=True)
-    except (pa.ArrowInvalid, pa.ArrowTypeError):
+    except (pa.ArrowException, OverflowError):
         column = None
     if column is None or "interval" in str(column.type) or "period" in str(column.type):
         return pa.array(series.astype(object).map(str, na_action="ignore"), pa.string(), from_pandas=True)
@@ -93,6 +154,9 @@ def _from_series(series: Any) -> pa.Array:
 
 
 def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if _is_uuid(column.type):
+        texts = [str(value or "") for value in column.to_pylist()]
+        return pa.chunked_array([arrays.from_texts(texts)])
     if pa.types.is_dictionary(column.type):
         kind = column.type.value_type
         kind = pa.string() if pa.types.is_string_view(kind) else kind

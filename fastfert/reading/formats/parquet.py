@@ -1,6 +1,6 @@
 """Parquet files, and folders of them."""
 
-from collections.abc import Iterator
+import contextlib
 from pathlib import Path
 
 import pyarrow as pa
@@ -12,13 +12,13 @@ from ..chunks import Table
 from .frames import typed_table
 
 
-def open_parquet(path: Path) -> Table:
-    return _folder(path) if path.is_dir() else typed_table("Parquet", _parquet_batches(path))
-
-
-def _parquet_batches(path: Path) -> Iterator[pa.RecordBatch]:
-    with pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
-        yield from file.iter_batches(max(chunks.CELLS_PER_CHUNK // max(len(file.schema_arrow), 1), 1))
+def open_parquet(path: Path, files: contextlib.ExitStack) -> Table:
+    if path.is_dir():
+        return _folder(path)
+    handle = files.enter_context(pa.OSFile(str(path)))
+    file = pq.ParquetFile(handle, buffer_size=1 << 20, pre_buffer=False)
+    rows = max(chunks.CELLS_PER_CHUNK // max(len(file.schema_arrow), 1), 1)
+    return typed_table("Parquet", file.iter_batches(rows))
 
 
 def _folder(path: Path) -> Table:

@@ -10,23 +10,20 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from ...errors import InputError
-from ..options import MOST_WORKBOOK_CELLS, column_number
+from ..options import MOST_EMPTY_CELLS, MOST_WORKBOOK_CELLS, column_number
 
 Faults = dict[tuple[int, int], str]  # by row and column, from 0: the text that stands for the cell
 NO_VALUE = "=formula without a value"
 _CELL = re.compile(rb"<(?:\w+:)?c ([^>]*[^>/])>(.*?)</(?:\w+:)?c>", re.DOTALL)
 
 
-def faulty_cells(path: Path) -> dict[str, Faults]:
-    """By the sheet's name."""
+def faulty_cells(path: Path, name: str) -> Faults:
+    """Those of one sheet. A sheet that would exhaust memory is refused."""
     if not zipfile.is_zipfile(path):
-        return _of_xls(path)
+        return _of_xls(path, name)
     with zipfile.ZipFile(path) as archive:
-        if "content.xml" in archive.namelist():
-            return _of_ods(archive.read("content.xml"))
-        if "xl/workbook.xml" not in archive.namelist():
-            return {}
-        return {name: _of_xlsx(archive.read(member)) for name, member in _members(archive).items()}
+        member = _members(archive).get(name) if "xl/workbook.xml" in archive.namelist() else None
+        return _of_xlsx(archive.read(member)) if member else {}
 
 
 def _members(archive: zipfile.ZipFile) -> dict[str, str]:
@@ -42,7 +39,9 @@ def _attribute(element: ElementTree.Element, name: str) -> str | None:
 
 
 def _of_xlsx(xml: bytes) -> Faults:
-    _check_extent(xml)
+    letters = {found.decode() for found in set(re.findall(rb' r="([A-Z]{1,7})\d+"[^>/]*>', xml))}
+    rows = max(map(int, re.findall(rb'row r="(\d{1,12})"[^>/]*>', xml)), default=1)
+    _check_extent(rows, max(map(column_number, letters), default=1), xml.count(b"c>"))
     faults: Faults = {}
     for attributes, content in _CELL.findall(xml) if re.search(rb't="e"|<(\w+:)?f[ >]', xml) else ():
         value, place = re.search(rb"v>([^<]+)<", content), re.search(rb'r="([A-Z]+)(\d+)"', attributes)
@@ -54,44 +53,55 @@ def _of_xlsx(xml: bytes) -> Faults:
     return faults
 
 
-def _check_extent(xml: bytes) -> None:
+def _check_extent(rows: int, columns: int, filled: int) -> None:
     """Sheets are loaded as full rectangles, so one stray cell far away could exhaust memory."""
-    letters = {found.decode() for found in set(re.findall(rb' r="([A-Z]+)\d+"[^>/]*>', xml))}
-    column = max(letters, key=column_number, default="A")
-    row = max(map(int, re.findall(rb'row r="(\d+)"[^>/]*>', xml)), default=1)
-    if column_number(column) * row > MOST_WORKBOOK_CELLS:
+    limit = min(MOST_WORKBOOK_CELLS, max(MOST_EMPTY_CELLS, 10 * filled))
+    if rows * columns > limit:
         raise InputError(
-            f"A sheet reaches cell {column}{row}, past the limit of {MOST_WORKBOOK_CELLS:,} cells. "
-            "Delete stray cells, or save the table as CSV."
+            f"The sheet reaches row {rows:,} and column {columns:,}, past the limit of {limit:,} cells for "
+            f"one with {filled:,} values. Delete stray cells, or save the table as CSV."
         )
 
 
-def _of_ods(xml: bytes) -> dict[str, Faults]:
-    if b"formula" not in xml:
+def faulty_ods_cells(path: Path) -> dict[str, Faults]:
+    """By sheet, if this is an OpenDocument file: all its sheets are loaded at once."""
+    if not zipfile.is_zipfile(path):
         return {}
-    found: dict[str, Faults] = {}
-    for table in ElementTree.fromstring(xml).iterfind(".//{*}table"):
-        faults, row_number = found.setdefault(_attribute(table, "name") or "", {}), 0
-        for row in table.iterfind(".//{*}table-row"):
-            repeats = (int(_attribute(cell, "number-columns-repeated") or 1) for cell in row)
-            for column, cell in zip(itertools.accumulate(repeats, initial=0), row):
-                if _attribute(cell, "formula") and (
-                    "error" in cell.attrib.values() or not _attribute(cell, "value-type")
-                ):
-                    faults[row_number, column] = "".join(cell.itertext()) or NO_VALUE
-            row_number += int(_attribute(row, "number-rows-repeated") or 1)
-    return found
+    with zipfile.ZipFile(path) as archive:
+        xml = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
+    if not re.search(rb'formula|repeated="\d{3}', xml):
+        return {}
+    return {
+        _attribute(t, "name") or "": _of_ods(t) for t in ElementTree.fromstring(xml).iterfind(".//{*}table")
+    }
 
 
-def _of_xls(path: Path) -> dict[str, Faults]:
+def _of_ods(table: ElementTree.Element) -> Faults:
+    faults: Faults = {}
+    top = rows = columns = filled = 0
+    for row in table.iterfind(".//{*}table-row"):
+        bottom = top + int(_attribute(row, "number-rows-repeated") or 1)
+        repeats = (int(_attribute(cell, "number-columns-repeated") or 1) for cell in row)
+        for (left, right), cell in zip(itertools.pairwise(itertools.accumulate(repeats, initial=0)), row):
+            has_value = _attribute(cell, "value-type")
+            if has_value or _attribute(cell, "formula"):
+                rows, columns, filled = bottom, max(columns, right), filled + 1
+            if _attribute(cell, "formula") and ("error" in cell.attrib.values() or not has_value):
+                faults[top, left] = "".join(cell.itertext()) or NO_VALUE
+        top = bottom
+    _check_extent(rows, columns, filled)
+    return faults
+
+
+def _of_xls(path: Path, name: str) -> Faults:
     import xlrd
 
+    with xlrd.open_workbook(str(path), io.StringIO(), on_demand=True, ragged_rows=True) as book:
+        sheet = book.sheet_by_name(name)
+    _check_extent(sheet.nrows, sheet.ncols, sum(map(sheet.row_len, range(sheet.nrows))))
     return {
-        sheet.name: {
-            (row, column): xlrd.error_text_from_code.get(cell.value, "#ERROR")
-            for row in range(sheet.nrows)
-            for column, cell in enumerate(sheet.row(row))
-            if cell.ctype == xlrd.XL_CELL_ERROR
-        }
-        for sheet in xlrd.open_workbook(str(path), logfile=io.StringIO()).sheets()
+        (row, column): xlrd.error_text_from_code.get(cell.value, "#ERROR")
+        for row in range(sheet.nrows)
+        for column, cell in enumerate(sheet.row(row))
+        if cell.ctype == xlrd.XL_CELL_ERROR
     }

@@ -98,23 +98,27 @@ def _join_words(lines: list[str], rows: list[list[str]]) -> list[list[str]]:
 
 
 def _chunks(path: Path, offset: int, line: int, names: list[str], delimiter: str) -> Iterator[Chunk]:
+    while piece := _piece(path, offset):
+        _check_lines(piece)
+        count = piece.count(b"\n") + (not piece.endswith(b"\n"))
+        table = _regular(piece, names, delimiter)
+        if table is not None and len(table) == count:
+            yield Chunk(table, np.arange(line, line + count))
+        else:
+            yield _irregular(piece.decode("utf-8"), line, names, delimiter)
+        line, offset = line + count, offset + len(piece)
+
+
+def _piece(path: Path, offset: int) -> bytes:
+    """Whole lines. The file is closed between pieces, so that it can be removed at any time."""
     with open(path, "rb") as file:
         file.seek(offset)
-        while piece := file.read(PIECE_BYTES):
-            piece += _whole_line(file)
-            if piece.count(b'"') % 2:  # perhaps cut inside a quoted cell
-                for _ in range(100):
-                    piece += (more := _whole_line(file))
-                    if more.count(b'"') % 2:
-                        break
-            _check_lines(piece)
-            count = piece.count(b"\n") + (not piece.endswith(b"\n"))
-            table = _regular(piece, names, delimiter)
-            if table is not None and len(table) == count:
-                yield Chunk(table, np.arange(line, line + count))
-            else:
-                yield _irregular(piece.decode("utf-8"), line, names, delimiter)
-            line += count
+        piece = file.read(PIECE_BYTES) + _whole_line(file)
+        for _ in range(100 * (piece.count(b'"') % 2)):  # perhaps cut inside a quoted cell
+            piece += (more := _whole_line(file))
+            if more.count(b'"') % 2:
+                break
+    return piece
 
 
 def _regular(piece: bytes, names: list[str], delimiter: str) -> pa.Table | None:

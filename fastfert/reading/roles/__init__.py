@@ -1,1 +1,1 @@
-"""Stage 3: which columns are keys, ages, rates, births and exposure, and in what units."""
+"""Stage 3: where each cell's keys, age and quantity stand."""

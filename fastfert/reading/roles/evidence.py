@@ -1,4 +1,4 @@
-"""What the values of a table's head say about its columns, whatever they are called."""
+"""What the numbers of a table's head say about its measures, whatever they are called."""
 
 import functools
 import itertools
@@ -8,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ...schedules.age_labels import is_age, is_group, is_total
-from ...schedules.keys import encode
+from ...schedules import arrays
+from ...schedules.age_labels import is_age, is_group, is_total, parse_age
+from ...schedules.keys import encode, group_codes, group_count
 from ..chunks import Table, distinct_texts
 from ..numbers import decimal_mark, is_numeric, to_numbers
-from ..vocabulary import sex_of, suggests, words
-from .placements import Measure, Placement
+from ..vocabulary import says_counts, says_rates, sex_of, words
+from .keys import shared_columns
+from .layout import Cells, Measure, Placement
 
-PROBED_ROWS = 2000
 AGREEMENT = 0.05  # between a printed rate and births over exposure, beyond its rounding
 
 
@@ -25,52 +26,82 @@ class Match(NamedTuple):
 
 
 class Evidence:
-    def __init__(
-        self, sample: pa.Table, table: Table, placement: Placement, stated_decimal: str | None
-    ) -> None:
-        self.sample, self.table, self.placement = sample[:PROBED_ROWS], table, placement
-        self._stated_decimal = stated_decimal
-        self._column = functools.cache(self._read_column)
-        self._is_aged = self._rows_where(lambda text: is_age(text, 0))
+    def __init__(self, sample: pa.Table, table: Table, placement: Placement, decimal: str | None) -> None:
+        self.sample, self.table, self.placement, self._stated_decimal = sample, table, placement, decimal
+        self._numbers: dict[str, np.ndarray] = {}
+        self.aged = self._rows_where(lambda text: is_age(text, 0))
 
-    def decimal(self, columns: list[str], counts: bool) -> str:
-        return self._decimal(columns, self.table.delimiter, counts)
+    def under(self, placement: Placement) -> "Evidence":
+        return Evidence(self.sample, self.table, placement, self._stated_decimal)
 
-    def _decimal(self, columns: list[str], delimiter: str, counts: bool) -> str:
-        texts = [self.sample[name] for name in columns[:100] if not is_numeric(self.sample[name].type)]
-        cells = (text for column in texts for text in distinct_texts(column, 1000 // len(texts)))
-        return self._stated_decimal or decimal_mark(cells, delimiter, counts)
+    def _rows_where(self, test: Callable[[str], bool]) -> pa.Table:
+        if self.placement.rows.age is None:
+            return self.sample
+        codes, texts = encode(self.sample[self.placement.rows.age])
+        chosen = np.array([test(str(text)) for text in texts.to_pylist()], bool)[codes]
+        return self.sample if chosen.all() else self.sample.filter(arrays.from_numpy(chosen))
+
+    def decimal(self, cells: list[Cells], counts: bool, guess: bool = False) -> str:
+        """A `guess` never fails."""
+        names = list(dict.fromkeys(part.column for part in cells))[:100]
+        texts = [self.sample[name] for name in names if not is_numeric(self.sample[name].type)]
+        found = (text for column in texts for text in distinct_texts(column, 1000 // len(texts)))
+        return self._stated_decimal or decimal_mark(found, "" if guess else self.table.delimiter, counts)
 
     @functools.cached_property
     def _mark(self) -> str:
-        """A first guess, which never fails."""
-        measures = [measure for measure in self.placement.measures if measure.offered]
-        return self._decimal([cell.column for measure in measures for cell in measure.cells], "", False)
+        return self.decimal([c for m in self.placement.measures if m.offered for c in m.cells], False, True)
 
-    def _read_column(self, name: str) -> np.ndarray:
-        numbers = to_numbers(self.sample[name].combine_chunks(), self._mark)[0]
+    def _parsed(self, column: pa.ChunkedArray) -> np.ndarray:
+        numbers = to_numbers(column.combine_chunks(), self._mark)[0]
         return np.where(np.isfinite(numbers), numbers, np.nan)
 
-    def _rows_where(self, test: Callable[[str], bool]) -> np.ndarray:
-        if self.placement.age is None:
-            return np.ones(len(self.sample), bool)
-        codes, texts = encode(self.sample[self.placement.age])
-        return np.array([test(str(text)) for text in texts.to_pylist()], bool)[codes]
+    def numbers(self, column: str) -> np.ndarray:
+        """For each row that has an age."""
+        if column not in self._numbers:
+            self._numbers[column] = self._parsed(self.aged[column])
+        return self._numbers[column]
+
+    @functools.cached_property
+    def _slots(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """For each row a number that rows of the same keys and age share; and the rows of each item."""
+        rows, table = self.placement.rows, self.aged
+        codes, items = rows.items(table)
+        by_item = {item: np.flatnonzero(codes == code) for code, item in enumerate(items)}
+        offered = [m for m in self.placement.measures if m.offered] or self.placement.measures
+        taken = {rows.age, rows.age_end, *rows.item_columns, *(part.column for part in offered[0].cells)}
+        labels = [name for name in table.column_names if name not in taken]
+        columns = [
+            table[name] for name in shared_columns(table, labels, [by_item[m.cells[0].item] for m in offered])
+        ]
+        if rows.age:
+            age_codes, texts = encode(table[rows.age])
+            ages = [str(parsed and parsed.label) for parsed in map(parse_age, map(str, texts.to_pylist()))]
+            columns.append(arrays.from_codes(age_codes, ages))
+        return group_codes(columns, len(table)), by_item
+
+    def _aligned(self, cells: Cells) -> np.ndarray:
+        if not self.placement.rows.has_items:
+            return self.numbers(cells.column)
+        slots, by_item = self._slots
+        values = np.full(group_count(slots), np.nan)
+        values[slots[by_item[cells.item]]] = self.numbers(cells.column)[by_item[cells.item]]
+        return values
 
     def values(self, measure: Measure) -> np.ndarray:
-        """(ages or columns, rows). Columns for the same age and series are added."""
-        sums: dict[tuple[object, ...], np.ndarray] = {}
-        for cell in measure.cells:
-            sums[cell[2:]] = sums.get(cell[2:], 0) + self._column(cell.column)[self._is_aged]
-        return np.array([sums[key] for key in sorted(sums, key=str)])
+        """Arranged so that measures which are `alike` match value by value."""
+        sums: dict[object, np.ndarray] = {}
+        for cells in measure.cells:
+            sums[cells.place] = sums.get(cells.place, 0) + self._aligned(cells)
+        return np.array([sums[place] for place in sorted(sums, key=str)])
 
     def whole(self, measure: Measure) -> bool:
         return not np.nansum(self.values(measure) % 1)
 
     def below(self, births: Measure, exposure: Measure) -> bool:
-        if not alike(births, exposure):
-            return False
-        return bool(0 < np.nansum(self.values(births)) < 0.6 * np.nansum(self.values(exposure)))
+        return alike(births, exposure) and bool(
+            0 < np.nansum(self.values(births)) < 0.6 * np.nansum(self.values(exposure))
+        )
 
     def match(self, rate: Measure, births: Measure, exposure: Measure) -> Match | None:
         """Whether the rate is births over exposure, times a power of ten. None where that cannot be told."""
@@ -78,11 +109,11 @@ class Evidence:
             return None
         with np.errstate(all="ignore"):
             printed, worked = self.values(rate), self.values(births) / self.values(exposure)
-        known = (printed > 0) & (worked > 0) & np.isfinite(worked)
+            known = (printed > 0) & (worked > 0) & np.isfinite(worked * printed / worked**2)
         if known.sum() < 3:
             return None
         printed, worked = printed[known], worked[known]
-        per = 10 ** round(float(np.median(np.log10(printed / worked))))
+        per = 10.0 ** round(float(np.median(np.log10(printed) - np.log10(worked)).clip(-9, 9)))
         close = np.abs(printed - per * worked) <= AGREEMENT * printed + 0.004 * printed.max()
         return Match(close.mean() > 0.8 and per >= 1, per)
 
@@ -94,26 +125,22 @@ class Evidence:
 
     def with_sexes_added(self, measures: list[Measure]) -> list[Measure]:
         """Births of boys and of girls give way to their total, which is made if the table has none."""
-        for boys, girls in itertools.permutations([m for m in measures if sex_of(m.name)], 2):
-            if (sex_of(boys.name), sex_of(girls.name)) != ("male", "female") or not alike(boys, girls):
-                continue
-            sizes = [np.nansum(self.values(measure)) for measure in (boys, girls)]
+        sexes = [
+            [m for m in measures if sex_of(m.name) == sex and m.quantity != "rate"]
+            for sex in ("male", "female")
+        ]
+        for boys, girls in itertools.product(*sexes):
             both = Measure(f"{boys.name} + {girls.name}", "births", boys.cells + girls.cells)
-            others = [measure for measure in measures if measure not in (boys, girls)]
-            if (
-                not 0.6 * sizes[1] < sizes[0] < 1.6 * sizes[1]
-                or "rate" in (boys.kind, girls.kind)
-                or not self._humped(both)
-            ):
+            sizes = [np.nansum(self.values(measure)) for measure in (boys, girls)]
+            if not (alike(boys, girls) and 0.6 * sizes[1] < sizes[0] < 1.6 * sizes[1] and self._humped(both)):
                 continue
+            others = [measure for measure in measures if measure not in (boys, girls)]
             totals = [
-                m
-                for m in others
-                if self.whole(m) and 0.97 <= np.nansum(self.values(m)) / sum(sizes) < 1.3 and self._humped(m)
+                m for m in others if 0.97 <= np.nansum(self.values(m)) / sum(sizes) < 1.3 and self._humped(m)
             ]
-            return [m._replace(kind="births") if m in totals[:1] else m for m in others] + [both] * (
-                not totals
-            )
+            if not totals:
+                return [*others, both]
+            return [m._replace(quantity="births") if m is totals[0] else m for m in others]
         return measures
 
     def _humped(self, measure: Measure) -> bool:
@@ -121,35 +148,46 @@ class Evidence:
         values = self.values(measure)
         return self.whole(measure) and bool(np.nanmin(values) < 0.3 * np.nanmean(values))
 
+    @functools.cached_property
+    def caption(self) -> str:
+        """All that is said of the whole table: its titles, constant columns, and the words of its ages."""
+        distinct = (distinct_texts(column, 2) for column in self.aged.columns[:20])
+        said = [self.table.caption, *(texts[0] for texts in distinct if len(texts) == 1)]
+        if (age := self.placement.rows.age) and not self.placement.rows.families:
+            said += [parsed.rest for text in distinct_texts(self.aged[age], 3) if (parsed := parse_age(text))]
+        return " ".join(said)
+
+    @functools.cached_property
+    def speaks_of_rates(self) -> bool:
+        return "‰" in self.caption or any(map(says_rates, self.caption.split()))
+
+    @functools.cached_property
+    def speaks_of_counts(self) -> bool:
+        pairs = map(" ".join, itertools.pairwise([*self.caption.split()[:2000], ""]))
+        return not self.speaks_of_rates and any(map(says_counts, pairs))
+
     def why_counts(self, measure: Measure) -> str | None:
         """What shows that whole numbers, which could be rates per 1,000, are counts."""
-        if not self.whole(measure) or suggests(measure.name, "rates"):
+        if not self.whole(measure) or says_rates(measure.name):
             return None
-        constants = (
-            texts[0] for column in self.sample.columns[:20] if len(texts := distinct_texts(column, 2)) == 1
-        )
-        caption = " ".join([self.table.caption, *constants])
-        if suggests(caption, "counts") and not suggests(caption, "rates") and "‰" not in caption:
+        if self.speaks_of_counts:
             return "the table's title or header speaks of numbers of births"
         total = np.nansum(self.values(measure))
-        if any(0.99 * total <= stated <= 1.03 * total for stated in self._totals(measure)) and total:
+        if total and any(0.99 * total <= stated <= 1.03 * total for stated in self._totals(measure)):
             return "its groups add up to its total"
         return None
 
     def _totals(self, measure: Measure) -> list[float]:
-        age = self.placement.age
-        if age is None:
-            grouped = any(cell.age and cell.age.kind == "range" for cell in measure.cells)
-            names = [
-                name
-                for name in self.sample.column_names
-                if grouped and is_total(name) and "tfr" not in words(name)
-            ]
-            return [float(np.nansum(self._column(name))) for name in names]
-        rows = self._rows_where(is_total) & self._rows_where(is_group).any()
-        return [float(sum(np.nansum(self._column(cell.column)[rows]) for cell in measure.cells))]
+        if self.placement.rows.age is None:
+            grouped = any(cells.age and cells.age.kind == "range" for cells in measure.cells)
+            names = [n for n in self.sample.column_names if grouped and is_total(n) and "tfr" not in words(n)]
+            return [float(np.nansum(self.numbers(name))) for name in names]
+        if not len(self._rows_where(is_group)):
+            return []
+        totals = self._rows_where(is_total)
+        return [float(sum(np.nansum(self._parsed(totals[cells.column])) for cells in measure.cells))]
 
 
 def alike(first: Measure, second: Measure) -> bool:
     """Whether they cover the same ages and series."""
-    return {cell[2:] for cell in first.cells} == {cell[2:] for cell in second.cells}
+    return {cells.place for cells in first.cells} == {cells.place for cells in second.cells}

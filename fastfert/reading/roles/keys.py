@@ -1,103 +1,202 @@
 """Which columns identify a schedule."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from ...schedules import arrays
-from ...schedules.age_labels import is_age, is_total, parse_age
-from ...schedules.keys import combine, encode, group_count
+from ...schedules.age_labels import Label, is_age, is_total, parse_age
+from ...schedules.keys import combine, encode, group_codes, group_count
+from .. import vocabulary
 from ..chunks import distinct_texts
-from ..numbers import is_missing, is_number
+from ..numbers import are_codes, holds_numbers, is_missing, is_number
 from ..options import Settings
-from ..vocabulary import require_column, suggests, value_kind
+from ..vocabulary import period_of, quantity_of, require_column, says_identifier, says_remark
 from .cohorts import implied_by_age
 from .layout import Layout
-from .placements import holds_numbers
+
+_BESIDE_ESTIMATES = {"status", "filled", "warnings", "observed"}  # in the tables that fastfert writes
+
+
+class _Rows(NamedTuple):
+    """The rows of one quantity, in which every schedule and age should stand once."""
+
+    table: pa.Table
+    ages: np.ndarray  # a code for each row
+    labels: list[Label]  # by that code
+    item_keys: np.ndarray
+    whole: bool  # whether they are all there are
+
+    def groups(self, names: list[str]) -> np.ndarray:
+        return combine(self.item_keys, group_codes([self.table[name] for name in names], len(self.table)))
+
+    def repeats(self, groups: np.ndarray) -> int:
+        """How many rows have the keys and the age of another."""
+        return len(groups) - group_count(combine(groups, self.ages))
 
 
 def choose_keys(sample: pa.Table, layout: Layout, options: Settings, whole: bool) -> tuple[str, ...]:
     """`whole` says that the sample is all there is."""
-    stated = {require_column(name, sample.column_names) for name in options.ids}
-    return tuple(
-        [name for name in sample.column_names if name in stated] or _infer_keys(sample, layout, whole)
-    )
+    names = sample.column_names
+    chosen = {require_column(name, names) for name in options.ids} or set(_inferred(sample, layout, whole))
+    return tuple(name for name in names if name in chosen)
 
 
 def key_candidates(sample: pa.Table, layout: Layout) -> list[str]:
-    taken = layout._replace(keys=()).used
-    if {"status", "filled"} <= set(sample.column_names):  # as graduate writes them
-        taken |= {"status", "filled"}
-    taken |= {"warnings"}
-    return [
-        name
-        for name in sample.column_names
-        if name not in taken and _could_be_key(name, sample[name], layout)
-    ]
+    return [name for name in _unused(sample, layout) if _could_be_key(name, sample[name], layout)]
 
 
-def _infer_keys(sample: pa.Table, layout: Layout, whole: bool) -> list[str]:
-    """Columns that are neither measures nor vary within a schedule."""
-    names = key_candidates(sample, layout)
-    if layout.age is None:
-        return names
+def _unused(sample: pa.Table, layout: Layout) -> list[str]:
+    names, taken = sample.column_names, set(layout._replace(keys=()).roles)
+    if {"status", "filled"} <= set(names) or "group_rate" in names:
+        taken |= _BESIDE_ESTIMATES
+    return [name for name in names if name not in taken and name != "warnings"]
 
-    codes, texts = encode(sample[layout.age])
-    labels = [parsed.label if (parsed := parse_age(str(text))) else None for text in texts.to_pylist()]
-    rows = np.flatnonzero(np.array([label is not None for label in labels])[codes])
-    ages, sample = (
-        encode(arrays.from_numpy(codes[rows]))[0],
-        sample.select(names).take(arrays.from_numpy(rows)),
-    )
-    starts = np.array([label.low if label and label.kind != "under" else np.nan for label in labels])[
-        codes[rows]
-    ]
-    implied = implied_by_age(sample, np.nan_to_num(starts, nan=np.nanmin(starts, initial=15)), ages)
-    names = [name for name in names if name != implied]
-    ranges = sorted(label for label in set(labels) if label and label.kind == "range")
-    bare = any(label and label.kind == "point" for label in labels)
-    mixed_grids = bool(ranges) and (bare or any(b.low < a.high for a, b in zip(ranges, ranges[1:])))
 
-    keys, groups = set(), np.zeros(len(rows), np.int64)
-    for name in sorted(names, key=lambda name: (suggests(name, "remark"), not suggests(name, "identifier"))):
-        own = encode(sample[name])[0]
-        finer, remark = combine(groups, own), suggests(name, "remark")
-        splits, settled = (
-            group_count(finer) > group_count(groups),
-            group_count(combine(groups, ages)) == len(rows),
+def shared_columns(table: pa.Table, names: list[str], parts: list[np.ndarray]) -> list[str]:
+    """Those that can pair the rows of one quantity with those of another, as a unit or a flag cannot."""
+
+    def shared(name: str) -> bool:
+        codes = encode(table[name])[0]
+        first, *others = (set(np.unique(codes[rows]).tolist()) for rows in parts)
+        return all(2 * len(first & other) > min(len(first), len(other)) for other in others)
+
+    return [name for name in names if len(parts) < 2 or (not says_remark(name) and shared(name))]
+
+
+def _inferred(sample: pa.Table, layout: Layout, whole: bool) -> list[str]:
+    codes, items = layout.rows.items(sample)
+    by_quantity = [
+        np.flatnonzero(np.isin(codes, [items.index(item) for item in own]))
+        for own in dict.fromkeys(
+            frozenset(c.item for c in layout.cells if c.quantity == quantity)
+            for quantity in layout.quantities
         )
-        tells_age = group_count(ages) > 1 and group_count(combine(own, ages)) == group_count(own)
-        repeats = 2 * group_count(own) <= len(rows)
-        if suggests(name, "identifier") and not remark and not (tells_age and whole):
-            keep = True
-        elif tells_age and (repeats or whole or group_count(own) == len(rows)):
-            keep = False
-        elif remark:
-            blank = not all(distinct_texts(sample[name])) or sample[name].null_count > 0
-            keep = bool(not blank and (splits != settled) and (whole or splits))
-        else:
-            keep = not (settled and splits) or (mixed_grids and group_count(finer) * 3 <= len(rows))
-        if keep:
-            keys.add(name)
-            groups = finer
-    return [name for name in names if name in keys]
+    ]
+    rows = _rows_of(sample, by_quantity[0], codes, layout, whole)
+    if not len(rows.table):
+        return []
+    names = shared_columns(sample, key_candidates(rows.table, layout), by_quantity)
+    keys = _constant_in_schedules(rows, names) if layout.rows.age else _without_counts(rows, names)
+    return keys + _needed(rows, keys, [name for name in _unused(sample, layout) if name not in names])
+
+
+def _rows_of(sample: pa.Table, rows: np.ndarray, items: np.ndarray, layout: Layout, whole: bool) -> _Rows:
+    ages, labels = np.zeros(len(rows), int), list[Label]()
+    if layout.rows.age:
+        codes, texts = encode(sample[layout.rows.age])
+        found = [parsed and parsed.label for parsed in map(parse_age, map(str, texts.to_pylist()))]
+        numbers = {label: number for number, label in enumerate(dict.fromkeys(filter(None, found)))}
+        ages = np.array([numbers[label] if label else -1 for label in found])[codes[rows]]
+        rows, ages, labels = rows[ages >= 0], ages[ages >= 0], list(numbers)
+    table = sample if len(rows) == len(sample) else sample.take(arrays.from_numpy(rows))
+    return _Rows(
+        table,
+        encode(arrays.from_numpy(ages))[0],
+        [labels[a] for a in dict.fromkeys(ages.tolist()) if labels],
+        items[rows],
+        whole,
+    )
+
+
+def _constant_in_schedules(rows: _Rows, names: list[str]) -> list[str]:
+    """Likely keys are taken until the rows are told apart. One that then cuts schedules up is none."""
+    starts = np.array([label.low if label.kind != "under" else np.nan for label in rows.labels])[rows.ages]
+    starts = np.nan_to_num(starts, nan=np.nanmin(starts, initial=15))
+    implied = implied_by_age(rows.table.select(names), starts, rows.ages)
+    keys, groups = list[str](), rows.groups([])
+    for name in sorted(names, key=lambda name: (says_remark(name), not says_identifier(name))):
+        if name != implied and _is_key(name, rows, groups):
+            keys, groups = [*keys, name], combine(groups, encode(rows.table[name])[0])
+    for name in [name for name in reversed(keys) if not says_identifier(name)]:  # taken before the real ones
+        others = rows.groups([key for key in keys if key != name])
+        if 3 * group_count(others) <= len(others) and _cuts_schedules(name, rows, others):
+            keys.remove(name)
+    return keys
+
+
+def _is_key(name: str, rows: _Rows, groups: np.ndarray) -> bool:
+    column, count = rows.table[name], len(groups)
+    own = encode(column)[0]
+    tells_age = len(rows.labels) > 1 and group_count(combine(own, rows.ages)) == group_count(own)
+    if says_identifier(name) and not says_remark(name) and not (tells_age and rows.whole):
+        return True
+    if tells_age and (rows.whole or 2 * group_count(own) <= count or group_count(own) == count):
+        return False
+    if not says_remark(name):
+        return not _cuts_schedules(name, rows, groups)
+    has_blanks = not all(distinct_texts(column)) or column.null_count > 0
+    splits, needed = group_count(combine(groups, own)) > group_count(groups), rows.repeats(groups) > 0
+    return not has_blanks and splits == needed and (rows.whole or splits)
+
+
+def _cuts_schedules(name: str, rows: _Rows, groups: np.ndarray) -> bool:
+    finer = group_count(combine(groups, encode(rows.table[name])[0]))
+    if rows.repeats(groups) or finer == group_count(groups):
+        return False
+    # Populations on different grids of ages never repeat a label, and are different all the same.
+    ranges = sorted(label for label in rows.labels if label.kind == "range")
+    has_points = any(label.kind == "point" for label in rows.labels)
+    mixed_grids = bool(ranges) and (has_points or any(b.low < a.high for a, b in zip(ranges, ranges[1:])))
+    return not (mixed_grids and 3 * finer <= len(groups))
+
+
+def _without_counts(rows: _Rows, names: list[str]) -> list[str]:
+    """With ages across: a code goes with a name, or runs in order. A count does neither."""
+    sizes = {name: len(encode(rows.table[name])[1]) for name in names}
+
+    def is_count(name: str) -> bool:
+        texts = distinct_texts(rows.table[name])
+        if says_identifier(name) or not all(re.fullmatch(r"[1-9]\d{0,8}", text) for text in texts):
+            return False
+        others, numbers = [other for other in names if other != name], list(map(int, texts))
+        in_order = numbers in (sorted(numbers), sorted(numbers, reverse=True))
+        has_no_twin = all(sizes[other] < 0.7 * sizes[name] for other in others)
+        return has_no_twin and not in_order and not rows.repeats(rows.groups(others))
+
+    return [name for name in names if sizes[name] < 0.9 * len(rows.table) or not is_count(name)]
+
+
+def _needed(rows: _Rows, keys: list[str], doubtful: list[str]) -> list[str]:
+    """Columns of whole numbers whose names sound like measures are keys if nothing else tells rows apart."""
+    needed: list[str] = []
+    for name in doubtful[:30]:
+        groups = rows.groups(keys + needed)
+        if not (repeats := rows.repeats(groups)):
+            break
+        finer = combine(groups, encode(rows.table[name])[0])
+        keeps_schedules = 3 * group_count(finer) <= len(finer) or not rows.labels
+        is_count = is_total(name) or is_age(name) or vocabulary.says_how_many(name)
+        are_digits = all(text.isdecimal() for text in distinct_texts(rows.table[name]))
+        sounds_like_one = quantity_of(name) == "other" and not is_count
+        if sounds_like_one and are_digits and keeps_schedules and 2 * rows.repeats(finer) < repeats:
+            needed.append(name)
+    return needed
 
 
 def _could_be_key(name: str, column: pa.ChunkedArray, layout: Layout) -> bool:
-    if pa.types.is_nested(column.type) or name.startswith("true_"):
-        return False
-    texts = distinct_texts(column)
-    if name.startswith("column_") and name != "column_1" and "" in texts:  # flags and footnote marks
+    texts, nameless = distinct_texts(column), name.startswith("column_")
+    holds_marks = nameless and name != "column_1" and "" in texts
+    if holds_marks or name.startswith("true_"):
         return False
     if not any(texts):
-        return not (suggests(name, "remark") or name.startswith("column_") or layout.age is None)
-    if not holds_numbers(column):
+        return not (says_remark(name) or nameless or layout.rows.age is None)
+    if not holds_numbers(column) or are_codes(texts):
         return True
     if re.fullmatch(r"__index_level_\d__", name):
         return False
-    if suggests(name, "identifier") and not suggests(name, "measure"):
+    numbers = [text for text in texts if is_number(text)]
+    are_whole = all(re.fullmatch(r"-?\d+(\.0)?|\d+[eE]\d+", text) for text in numbers)
+    if vocabulary.says_code(name) or (numbers and all(map(period_of, numbers)) and not quantity_of(name)):
         return True
-    if is_total(name) or is_age(name, 0) or suggests(name, "measure") or value_kind(name):
+    is_statistic = vocabulary.says_statistic(name) or vocabulary.says_how_many(name)
+    if says_identifier(name) and not is_statistic:
+        return are_whole or not quantity_of(name)
+    is_age_across = (
+        layout.rows.age is None and is_age(name, 0) and not re.fullmatch(r"[^\W\d]+\d\d?\w*", name)
+    )
+    if is_statistic or is_age_across or is_total(name) or (quantity_of(name) and not says_remark(name)):
         return all(map(is_missing, texts))
-    return all(re.fullmatch(r"-?\d+(\.0)?", text) for text in texts if is_number(text))
+    return are_whole

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from ...errors import InputError
+from ..faults import FaultError, Problem
 
 SHARES = "shares"
 LOWEST_PEAK_PER_1000 = 35  # under any on record, and over nearly all rates per 100 women
@@ -29,21 +29,27 @@ class UnitVote:
         }
         self.votes.update({name: int(np.count_nonzero(test)) for name, test in tests.items()})
 
-    def decide(self, notices: list[str]) -> float | str:
+    def decide(self, notices: list[str], may_be_shares: bool) -> float | str:
         votes, count = self.votes, self.votes["all"]
         if not count:
             return 1
-        if votes["one"] == count < 3:
-            raise InputError("The values sum to 1, so they may be shares of the TFR rather than rates.")
-        if votes["one"] + votes["hundred"] >= 0.9 * count:
+        if may_be_shares and votes["one"] == count < 3:
+            raise FaultError(
+                Problem.PERHAPS_SHARES,
+                "The values sum to 1, so they may be shares of the TFR rather than rates.",
+            )
+        if may_be_shares and votes["one"] + votes["hundred"] >= 0.9 * count:
             return SHARES
         winner, loser = sorted(("woman", "thousand"), key=lambda name: -votes[name])
+        if 2 * votes["huge"] > count:
+            raise FaultError(Problem.UNITS, "Values over 1,000 look like counts, not rates.")
         if 2 * votes[winner] <= count or 4 * votes[loser] > count:
-            counts = " Values over 1,000 look like counts, which need their exposure." * bool(votes["huge"])
-            raise InputError(
-                f"The units are unclear: of {count:,} schedules, "
-                f"{votes['woman']:,} look like rates per woman and "
-                f"{votes['thousand']:,} like rates per 1,000. One --per must suit them all.{counts}"
+            raise FaultError(
+                Problem.UNITS,
+                f"The units are unclear: of {count:,} schedules, {votes['woman']:,} look like rates per "
+                f"woman and {votes['thousand']:,} like rates per 1,000."
+                + " No one --per suits them all."
+                * bool(votes[loser]),
             )
         if votes[loser]:
             notices.append(

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from ...schedules import arrays
-from ...schedules.age_labels import is_age, is_year
+from ...schedules.age_labels import is_age
 from ...schedules.keys import encode
 from ...schedules.provenance import listed
 from ..chunks import Chunk, blank_cells, distinct_texts
-from ..numbers import is_missing, is_number
-from ..vocabulary import suggests
+from ..numbers import are_codes, is_missing, is_number
+from ..vocabulary import period_of, says_remark
 
 PROBED_ROWS = 2000
 
@@ -21,7 +21,8 @@ PROBED_ROWS = 2000
 def is_label_column(column: pa.ChunkedArray) -> bool:
     """Whether it holds names, years or ages rather than values."""
     texts = [text.removesuffix(".0") for text in distinct_texts(column) if not is_missing(text)]
-    if not texts or 2 * sum(map(is_number, texts)) < len(texts) or all(map(is_year, texts)):
+    numbers = list(filter(is_number, texts))
+    if 2 * len(numbers) < len(texts) or all(map(period_of, numbers)) or are_codes(texts):
         return bool(texts)
     ages = sorted(int(text) for text in texts if text.isdecimal() and is_age(text))
     return len(ages) >= max(0.8 * len(texts), 3) and set(np.diff(ages)) in ({1}, {5})
@@ -50,14 +51,8 @@ def _written_once(table: pa.Table) -> list[str]:
         fractional = any(
             re.search(r"\d[.,]\d*[1-9]", text) and is_number(text) for text in distinct_texts(column)
         )
-        if (
-            blank[0]
-            or repeats
-            or fractional
-            or blank.mean() < 0.2
-            or suggests(name, "remark")
-            or is_age(name)
-        ):
+        is_label = not (fractional or says_remark(name) or is_age(name))
+        if blank[0] or repeats or blank.mean() < 0.2 or not is_label:
             break
         once.append(name)
     return found
@@ -71,8 +66,6 @@ def _filled(chunks: Iterable[Chunk], names: list[str]) -> Iterator[Chunk]:
             column = pa.chunked_array(carried[name] + table[name].chunks, table[name].type)
             sources = np.maximum.accumulate(np.where(blank_cells(column), 0, np.arange(len(column))))
             whole = column.take(arrays.from_numpy(sources[-len(table) :]))
-            table, carried[name] = (
-                table.set_column(table.column_names.index(name), name, whole),
-                whole[-1:].chunks,
-            )
+            table = table.set_column(table.column_names.index(name), name, whole)
+            carried[name] = whole[-1:].chunks
         yield chunk._replace(table=table)

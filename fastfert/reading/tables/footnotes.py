@@ -8,9 +8,12 @@ import pyarrow as pa
 from ...schedules import arrays
 from ...schedules.keys import encode, group_codes, group_count
 from ...schedules.provenance import listed
+from ..vocabulary import period_of
 
 _PLAIN_MARK = re.compile(
-    r"(?<=\S)\s*(?:[⁰¹²³⁴-⁹⁽⁾*†‡]+|\[(?:note )?\w{1,2}\]|\((?:note \d+)\)| \d{1,2}/)$", re.IGNORECASE
+    r"(?<=\S)\s*(?:[⁰¹²³⁴-⁹⁽⁾*†‡]+|\[(?:note )?\w{1,2}\]|\((?:note \d+)\)| \d{1,2}/|"
+    r"[\\^]\d{1,2}(?:,\d{1,2})*)$",
+    re.IGNORECASE,
 )
 # These may be part of a name, as in Zone12.
 _DOUBTFUL_MARK = re.compile(
@@ -21,6 +24,12 @@ _DOUBTFUL_MARK = re.compile(
 def without_marks(texts: Iterable[str]) -> dict[str, str]:
     """The bare name of each text that has a mark. Names that a number alone tells apart keep it."""
     bare = {text: _PLAIN_MARK.sub("", text) for text in texts}
+    periods = {text: period_of(text) if text[:1].isdigit() else None for text in bare}
+    if (
+        all(periods.values())
+        and 2 * sum(text == period for text, period in periods.items()) >= len(bare) - 1 > 0
+    ):
+        bare = {text: str(period) for text, period in periods.items()}
     numbered: dict[str, set[str]] = {}
     for name in bare.values():
         if (stem := _DOUBTFUL_MARK.sub("", name)) != name:
@@ -31,7 +40,7 @@ def without_marks(texts: Iterable[str]) -> dict[str, str]:
     return {text: stems.get(name, name) for text, name in bare.items() if stems.get(name, name) != text}
 
 
-def keys_without_marks(table: pa.Table, keys: list[str], age: str | None, notices: list[str]) -> pa.Table:
+def keys_without_marks(table: pa.Table, keys: list[str], others: list[str], notices: list[str]) -> pa.Table:
     """Unless two rows would then stand for the same schedule and age."""
     cleaned, examples = table, list[str]()
     for name in (name for name in keys if arrays.is_text(table[name].type)):
@@ -39,13 +48,11 @@ def keys_without_marks(table: pa.Table, keys: list[str], age: str | None, notice
         texts = distinct.to_pylist()
         if None not in texts and (bare := without_marks(texts)) and len(bare) < len(texts) + (len(texts) > 1):
             column = arrays.from_codes(codes, [bare.get(text, text) for text in texts]).cast(table[name].type)
-            cleaned, examples = (
-                cleaned.set_column(table.column_names.index(name), name, column),
-                [*examples, *bare],
-            )
+            cleaned = cleaned.set_column(table.column_names.index(name), name, column)
+            examples += bare
     if not examples:
         return table
-    identity = [*keys, *[age] * (age is not None)]
+    identity = keys + others
     before, after = (group_count(group_codes(t.select(identity).columns, len(t))) for t in (table, cleaned))
     if after < before:
         return table

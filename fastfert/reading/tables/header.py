@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from ...schedules.age_labels import is_age, is_group, is_total, is_year, parse_age
 from ..chunks import Rows
 from ..numbers import is_missing, is_number
-from ..vocabulary import NOTE
+from ..vocabulary import NOTE, period_of
 
-HEAD_ROWS = 300
+SEARCHED_ROWS = 300
 MOST_HEADER_ROWS = 6
 LOOK_AHEAD = 60
 Row = Sequence[str]
@@ -28,7 +28,7 @@ def is_value(cell: str) -> bool:
 
 def find_header(rows: Rows) -> range | None:
     """The header's rows; the body follows. An empty range means none, and None that no table was found."""
-    rows = rows[:HEAD_ROWS]
+    rows = rows[:SEARCHED_ROWS]
     for i in range(len(rows)):
         if is_note(rows[i]):
             continue
@@ -45,18 +45,15 @@ def find_header(rows: Rows) -> range | None:
 
 def is_column_numbers(row: Row) -> bool:
     """A row of 1, 2, 3 or (1), (2), (3), perhaps after the letters of the key columns."""
-    cells = [cell.strip() for cell in row if cell.strip()]
-    marks = [cell.strip("()[]-.") for cell in cells]
+    marks = [cell.strip().strip("()[]-.") for cell in row if cell.strip()]
     numbers = [int(mark) for mark in marks if mark.isdecimal() and len(mark) < 4]
-    counted = (
+    counts_up = (
         bool(numbers) and numbers[0] <= 3 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
     )
-    return (
-        counted
-        and len(cells) > 1
-        and all(len(mark) == 1 or mark.isdecimal() for mark in marks)
-        and (len(numbers) == sum(map(is_number, marks)))
+    rest_are_letters = sum(len(mark) == 1 and not is_number(mark) for mark in marks) == len(marks) - len(
+        numbers
     )
+    return counts_up and len(marks) > 1 and rest_are_letters
 
 
 def _joined(upper: Row, lower: Row) -> list[str]:
@@ -90,10 +87,17 @@ def _holds_data(rows: Rows, i: int) -> bool:
     if is_column_numbers(row):
         return False
     numbers = [j for j, cell in enumerate(row) if is_number(cell)]
-    if all(is_year(row[j]) for j in numbers):
-        return bool(numbers) and any(is_age(cell) and not is_year(cell) for cell in row)
+    if all(_is_date(row[j]) for j in numbers):
+        return bool(numbers) and any(is_age(cell) and not period_of(cell) for cell in row)
     above = rows[i - 1] if i else []
     return not all(j < len(above) and _completes(above[j], row[j]) for j in numbers)
+
+
+def _is_date(number: str) -> bool:
+    """2024, 2024.06, or 2024 with a flag."""
+    return is_year(number) or bool(
+        re.fullmatch(r"\s*(1[89]|2[01])\d\d(\.(0[1-9]|1[0-2])| ?[^\d.,]+)\s*", number)
+    )
 
 
 def _completes(upper: str, lower: str) -> bool:
@@ -103,56 +107,41 @@ def _completes(upper: str, lower: str) -> bool:
 
 
 def _age_column(rows: Rows, i: int) -> int | None:
-    """A column in which this row and most that follow have an age."""
+    """A column in which this row has an age, and so do most that follow; or five groups, among indicators."""
     row = rows[i]
     below = [
         cells for cells in rows[i + 1 : i + LOOK_AHEAD] if not is_note(cells) and any(map(is_value, cells))
     ]
-    if not below or 2 * filled(row) < filled(below[0]):
-        return None
-    if any(
-        is_number(under)
-        and cell.strip()
-        and not is_value(cell)
-        and not is_total(cell)
-        and not is_age(cell, 0)
-        and not is_age(under, 0)
-        for cell, under in zip(row, below[0])
-    ):
+    if not below or 2 * filled(row) < filled(below[0]) or any(map(_names_a_value, row, below[0])):
         return None
     for j, cell in enumerate(row):
-        if (is_age(cell, 0) or is_total(cell)) and any(
-            is_value(other) for k, other in enumerate(row) if k != j
-        ):
-            down = [cells[j] for cells in below if len(cells) > j]
-            if any(is_age(cell, 0) for cell in down) and 2 * sum(
-                is_age(c, 0) or is_total(c) for c in down
-            ) >= len(down):
-                return j
+        down = [cells[j] for cells in below if len(cells) > j]
+        ages = [is_age(text, 0) for text in down]
+        mostly_ages = any(ages) and 2 * (sum(ages) + sum(map(is_total, down))) >= len(down)
+        opens_ages = (is_age(cell, 0) or is_total(cell)) and mostly_ages
+        opens_indicators = bool(cell.strip()) and not is_value(cell) and len(set(filter(is_group, down))) >= 5
+        values = [other for k, other in enumerate(row) if k != j and is_value(other)]
+        if values and (opens_ages or (opens_indicators and not all(map(period_of, values)))):
+            return j
     return None
 
 
+def _names_a_value(cell: str, under: str) -> bool:
+    is_name = bool(cell.strip()) and not (is_value(cell) or is_total(cell) or is_age(cell, 0))
+    return is_name and is_number(under) and not is_age(under, 0)
+
+
 def _header_above(rows: Rows, first_data: int, age_column: int) -> range:
-    values = [
-        j
-        for j, cell in enumerate(rows[first_data])
-        if is_value(cell) and j != age_column and not is_year(cell)
-    ]
+    data = rows[first_data]
+    values = (j for j, cell in enumerate(data) if is_value(cell) and j != age_column and not is_year(cell))
+    first_value = next(values, 1)
     for i in reversed(range(first_data)):
         row = rows[i]
-        aged = age_column < len(row) and is_group(row[age_column]) and not is_total(row[age_column])
-        named = [
-            cell
-            for j, cell in enumerate(row)
-            if cell.strip() and j >= min(values, default=1) - (len(row) < len(rows[first_data]))
-        ]
-        if named and not aged and not _holds_data(rows, i) and not all(map(is_missing, named)):
-            if is_note(row) and (
-                row[0].strip() and len(row) > 1 or len(rows[first_data]) > 2 and len(row) == 1
-            ):
-                continue
-            if len(row) > 1:
-                return range(_first_header_row(rows, i), i + 1)
+        has_age = age_column < len(row) and is_group(row[age_column]) and not is_total(row[age_column])
+        names = [cell for cell in row[max(first_value - (len(row) < len(data)), 0) :] if cell.strip()]
+        is_title = len(row) <= 1 or (is_note(row) and bool(row[0].strip()))
+        if names and not all(map(is_missing, names)) and not (has_age or is_title or _holds_data(rows, i)):
+            return range(_first_header_row(rows, i), i + 1)
     start = first_data
     while start and filled(rows[start - 1]) == 1:  # heading rows
         start -= 1

@@ -11,16 +11,13 @@ from ...schedules import arrays
 from ...schedules.age_labels import is_age, is_total
 from ..chunks import SHORT_ROW, Chunk, filled_cells
 from ..numbers import is_number
-from ..vocabulary import NOTE
+from ..vocabulary import NOTE, period_of
 from .filling import PROBED_ROWS, is_label_column
 from .footnotes import without_marks
 
-_DATED = re.compile(
-    r"(?:\w+:? )?((?:1[89]|2[01])\d\d(?: ?[-–/] ?\d{2,4})?)(?!\d)\W*(?:\(.*\))?[\d, ]{0,6}\w{0,2}\W*"
-)
 _LEVELS = ("place", "region", "part")
 
-Headings = dict[int, str]  # by row
+Headings = dict[int, list[str]]  # by row
 
 
 def with_headings(first: Chunk, rest: Iterable[Chunk], notices: list[str]) -> Iterator[Chunk]:
@@ -30,8 +27,8 @@ def with_headings(first: Chunk, rest: Iterable[Chunk], notices: list[str]) -> It
     if not (headings := _headings(head)) or not _rows_repeat(head, headings):
         return chunks
     runs = _runs(_headings(first), len(first.lines))
-    depth = min(max(sum(not _DATED.fullmatch(text) for text in run) for run in runs.values()), len(_LEVELS))
-    dated = any(_DATED.fullmatch(text) for run in runs.values() for text in run)
+    depth = min(max(sum(not period_of(text) for text in run) for run in runs.values()), len(_LEVELS))
+    dated = any(period_of(text) for run in runs.values() for text in run)
     names = [*_LEVELS[:depth][::-1], *["year"] * dated]
     taken = {name.lower() for name in first.table.column_names}
     names = [f"{name} heading" if name in taken else name for name in names]
@@ -44,27 +41,25 @@ def _headings(chunk: Chunk) -> Headings:
     table = chunk.table
     counts = filled_cells(chunk.table)
     sparse = np.flatnonzero((counts > 0) & (counts <= 3))
-    if (
-        len(sparse) > len(table) / 2 and table.num_columns <= 3
-    ):  # narrow rows of data: look at the gapped alone
+    if len(sparse) > len(table) / 2 and table.num_columns <= 3:  # narrow rows: look at the gapped alone
         short = arrays.to_numpy(pc.starts_with(table.columns[-1], SHORT_ROW), np.int8, 0) > 0
         sparse = np.flatnonzero((counts > 0) & ((counts < table.num_columns) | short))
     found = {}
     for row, cells in zip(sparse, zip(*(column.to_pylist() for column in chunk.take(sparse).table.columns))):
         texts = [cell for cell in cells if cell and cell != SHORT_ROW]
-        names = [text for text in texts if not _DATED.fullmatch(text)]
+        names = [text for text in texts if not period_of(text)]
         labelled = 0 < len(texts) <= 2 and len(names) <= 1 and not re.match(NOTE, texts[0], re.IGNORECASE)
         if labelled and not any(
             is_number(text) or _is_only_age(text) or is_total(text) and len(texts) > 1 for text in names
         ):
-            found[int(row)] = "\n".join(texts)
+            found[int(row)] = [" ".join(text.split()) for text in texts]
     return found
 
 
 def _is_only_age(text: str) -> bool:
     """Not "Canada13", nor "District 12"."""
     return is_age(text, 0) and not re.fullmatch(
-        r"\D{3,}\d+", re.sub(r"(?i)^(under|less than|over|age)", "", text)
+        r"\D{3,}\d+\W*", re.sub(r"(?i)^(under|less than|over|age)", "", text)
     )
 
 
@@ -79,7 +74,7 @@ def _runs(headings: Headings, count: int) -> dict[int, list[str]]:
     """The headings that stand one under another, by the row of data that follows them."""
     runs: dict[int, list[str]] = {}
     for row in sorted(headings):
-        runs[row + 1] = runs.pop(row, []) + headings[row].split("\n")
+        runs[row + 1] = runs.pop(row, []) + headings[row]
     return {row: run for row, run in runs.items() if row < count} or runs
 
 
@@ -89,7 +84,7 @@ def _keyed(chunks: Iterable[Chunk], names: list[str], depth: int, plain: dict[st
         headings, states, codes = _headings(chunk), [current], []
         for row in range(len(chunk.lines)):
             if row in headings:
-                waiting += headings[row].split("\n")
+                waiting += headings[row]
             elif waiting:
                 current, waiting = _under(current, waiting, depth, plain), []
                 states.append(current)
@@ -104,6 +99,6 @@ def _keyed(chunks: Iterable[Chunk], names: list[str], depth: int, plain: dict[st
 
 def _under(before: list[str], run: list[str], depth: int, plain: dict[str, str]) -> list[str]:
     """A run of headings replaces the innermost places, and the year."""
-    years = [match[1] for text in run if (match := _DATED.fullmatch(text))]
-    places = [plain.get(text, text) for text in run if not _DATED.fullmatch(text)][-depth:] if depth else []
+    years = [period for text in run if (period := period_of(text))]
+    places = [plain.get(text, text) for text in run if not period_of(text)][-depth:] if depth else []
     return [*before[: depth - len(places)], *places, *(years[-1:] or before[depth:])][: len(before)]

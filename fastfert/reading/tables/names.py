@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from ...schedules.age_labels import TOTAL, is_age, is_group, is_total, parse_age
 from ..chunks import Rows
 from ..options import checked_names
-from ..vocabulary import sex_of
+from ..vocabulary import period_of, sex_of
 from .header import is_column_numbers
 
 _UNIT = re.compile(
@@ -34,9 +34,8 @@ def column_names(header: Rows, width: int) -> list[str]:
     for i in reversed(range(len(rows) - 1)):
         for j in _unclear(names, spans[i]):
             if levels[j] > i and spans[i][j] not in names[j]:
-                names[j] = (
-                    f"{_as_prefix(spans[i][j]) if is_age(names[j], 0) else spans[i][j]} {names[j]}".strip()
-                )
+                above = _as_prefix(spans[i][j]) if is_age(names[j], 0) else spans[i][j]
+                names[j] = f"{above} {names[j]}".strip()
     return checked_names([name or f"column_{j + 1}" for j, name in enumerate(_blocks_apart(names))])
 
 
@@ -98,6 +97,8 @@ def _unclear(names: list[str], above: list[str]) -> list[int]:
 
 def _as_prefix(text: str) -> str:
     """Without the words and small numbers that would keep the age after it from being read."""
+    if (period := period_of(text)) and text[0].isdigit():
+        return period
     text = re.sub(r"(?i)\b(per|pour|por|je) *1[ ,.]?0+", " per woman ", text)
     return " ".join(re.sub(rf"(?i){TOTAL.pattern}|(?<!\d)\d{{1,3}}(?!\d)", " ", text).split())
 

@@ -1,6 +1,5 @@
 """From what a file holds to one table."""
 
-import itertools
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..chunks import Chunk, Grid, Sheet, Table
 from ..numbers import is_number
 from ..options import Settings
 from .filling import with_keys_filled
-from .header import HEAD_ROWS, filled, find_header, is_note
+from .header import SEARCHED_ROWS, filled, find_header, is_note
 from .headings import with_headings
 from .names import column_names
 from .tidying import trimmed, unpacked, without_notes
@@ -21,23 +20,32 @@ from .tidying import trimmed, unpacked, without_notes
 Step = Callable[[Chunk, Iterable[Chunk], list[str]], Iterator[Chunk]]
 
 
-def one_table(sheets: list[Sheet], options: Settings) -> Table:
-    found = {sheet.name: table for sheet in sheets if (table := _table(sheet, options, False))}
+def tables_of(sheets: list[Sheet], options: Settings, errors: dict[str, InputError]) -> dict[str, Table]:
+    """By sheet. What is wrong with a sheet goes into `errors`, since another may be the wanted one."""
+    found = {}
+    for sheet in sheets:
+        try:
+            if table := _table(sheet, options, False):
+                found[sheet.name] = table
+        except InputError as error:
+            if options.several_sheets and sheet.name in options.sheets:
+                raise
+            errors[sheet.name] = error
     if options.several_sheets and found:
-        return _stacked(found, [sheet.name for sheet in sheets if sheet.name not in found])
-    if len(found) > 1:
-        raise InputError(
-            f"Several sheets hold a table: {listed(list(found))}. Choose with "
-            "--sheet, which may be repeated, or take them all with --sheet all."
-        )
-    for table in itertools.chain(found.values(), (_table(sheet, options, True) for sheet in sheets)):
-        if table:
-            return table
+        skipped = [sheet.name for sheet in sheets if sheet.name not in found | errors]
+        return {", ".join(found): _stacked(found, skipped)}
+    if found or errors:
+        return found
+    for sheet in sheets:
+        if table := _table(sheet, options, True):
+            return {sheet.name: table}
     raise InputError("No table found. It needs a header row, then rows of at least two columns.")
 
 
 def _table(sheet: Sheet, options: Settings, without_ages: bool) -> Table | None:
     """`without_ages` accepts any rows of several cells, so that an error can show them."""
+    if isinstance(sheet.content, InputError):
+        raise sheet.content
     if isinstance(sheet.content, Table):
         table = sheet.content
         return table._replace(chunks=_step(with_keys_filled, table.chunks, table.notices))
@@ -53,7 +61,7 @@ def _table(sheet: Sheet, options: Settings, without_ages: bool) -> Table | None:
 
 
 def _any_header(grid: Grid, options: Settings) -> range | None:
-    rows = [i for i, row in enumerate(grid.head[:HEAD_ROWS]) if filled(row)]
+    rows = [i for i, row in enumerate(grid.head[:SEARCHED_ROWS]) if filled(row)]
     wide = [i for i in rows if filled(grid.head[i]) > 1]
     if 2 * len(wide) <= len(rows):
         return None
@@ -76,12 +84,13 @@ def _under_header(grid: Grid, header: range) -> Table:
     )
     if not rows:
         notices.append("The table has no header, so its columns are called column_1, column_2 and so on.")
-    corner, _, across = names[0].partition("\\")
-    caption = " ".join(cell for row in grid.head[: header.stop] for cell in row if cell.strip())
+    corner, _, across = names[0].partition("\\") if not names[0][-1].isdigit() else (names[0], "", "")
+    first_heading = [row for row in grid.head[header.stop : header.stop + 1] if filled(row) == 1]
+    caption = " ".join(c for row in (*grid.head[: header.stop], *first_heading) for c in row if c.strip())
     table = Table(grid.format, iter(()), notices, {}, grid.delimiter, caption, across.strip())
 
     chunks = _step(with_headings, map(trimmed, grid.body(header.stop, names)), notices)
-    chunks = without_notes(chunks, table.place, notices)
+    chunks = without_notes(chunks, len(names), table.place, notices)
     chunks = (
         unpacked(chunk, corner, grid.delimiter) if chunk.table.column_names[0] == names[0] else chunk
         for chunk in chunks

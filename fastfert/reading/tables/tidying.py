@@ -1,5 +1,6 @@
 """Make chunks of text plain: trimmed, with packed keys apart, and without notes and blank rows."""
 
+import itertools
 import re
 from collections.abc import Iterable, Iterator
 
@@ -9,11 +10,12 @@ import pyarrow.compute as pc
 
 from ...errors import InputError
 from ...schedules import arrays
-from ...schedules.age_labels import is_year
-from ..chunks import SHORT_ROW, Chunk, blank_cells, filled_cells
-from ..numbers import is_number
+from ...schedules.age_labels import is_group, is_year
+from ..chunks import SHORT_ROW, Chunk, blank_cells, distinct_texts, filled_cells
+from ..numbers import holds_numbers, is_number
 from ..vocabulary import NOTE
 
+MOST_FOOTER_ROWS = 40
 DASHES = "-–—="
 _SENTENCE = re.compile(r"^\S+(\s+\S+){4,}|^\S+(\s+\S+){2,}\.$|:\s")
 
@@ -29,14 +31,16 @@ def trimmed(chunk: Chunk) -> Chunk:
     return chunk.take(np.flatnonzero(~blank))
 
 
-def without_notes(chunks: Iterable[Chunk], place: str, notices: list[str]) -> Iterator[Chunk]:
+def without_notes(chunks: Iterable[Chunk], width: int, place: str, notices: list[str]) -> Iterator[Chunk]:
     """Rows of the wrong width that are no notes are listed in the chunk's `ragged`."""
     lines: list[int] = []
     for chunk in chunks:
         last = chunk.table.columns[-1]
         short = np.flatnonzero(arrays.to_numpy(pc.starts_with(last, SHORT_ROW), np.int8, 0))
         faults = {int(row): last[row].as_py()[1:] for row in short}
-        notes = sorted({*_notes(chunk), *(row for row, fault in faults.items() if not fault)})
+        own = chunk._replace(table=chunk.table.select(range(chunk.table.num_columns)[-width:]))  # no headings
+        notes = sorted({*_notes(own), *(row for row, fault in faults.items() if not fault)})
+        notes = sorted({*notes, *_footer(own, notes)})
         lines += chunk.lines[notes].tolist()
         chunk = chunk._replace(
             ragged={int(chunk.lines[row]): fault for row, fault in faults.items() if fault}
@@ -55,6 +59,27 @@ def _notes(chunk: Chunk) -> list[int]:
     suspects = gapped[marked | (filled[gapped] <= (2 if chunk.table.num_columns > 3 else 1))]
     rows = zip(*(column.to_pylist() for column in chunk.take(suspects).table.columns))
     return [int(row) for row, cells in zip(suspects, rows) if _is_note([cell for cell in cells if cell])]
+
+
+def _footer(chunk: Chunk, notes: list[int]) -> range:
+    """The short rows at the end, from the first whose cells are like none above them."""
+    count, width = len(chunk.lines), chunk.table.num_columns
+    tail = list(zip(*(column.to_pylist() for column in chunk.table[-MOST_FOOTER_ROWS:].columns[:200])))
+    cells = [{j: cell for j, cell in enumerate(row) if cell and cell[0] != SHORT_ROW} for row in tail]
+    short = list(
+        itertools.takewhile(lambda row: len(row) <= min(max(2, width // 3), width - 1), cells[::-1])
+    )[::-1]
+    body = chunk.table[: count - len(short)]
+    for row, own in enumerate(short if len(body) > 1 else (), len(body)):
+        is_apart = chunk.lines[row] > chunk.lines[row - 1] + 1 or row - 1 in notes
+        if (len(own) > 1 or is_apart) and all(_is_foreign(cell, body.column(j)) for j, cell in own.items()):
+            return range(row, count)
+    return range(0)
+
+
+def _is_foreign(cell: str, column: pa.ChunkedArray) -> bool:
+    could_be_value = is_number(cell) and not is_year(cell) and holds_numbers(column)
+    return not could_be_value and not is_group(cell) and cell not in distinct_texts(column, len(column))
 
 
 def _is_note(cells: list[str]) -> bool:

@@ -1,0 +1,66 @@
+"""The rows on which the ways to read a table are tried."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from ..errors import InputError
+from ..schedules import arrays
+from ..schedules.keys import encode
+from .assembly.spill import Spill
+from .chunks import Chunk, distinct_texts
+from .vocabulary import quantity_of, says_remark
+
+
+def peek(chunks: Iterator[Chunk], most: int, scratch: Path) -> tuple[Chunk, bool, Iterator[Chunk]]:
+    """At most so many rows, whether that is all of them, and all the chunks."""
+    chunks, seen = (chunk for chunk in chunks if len(chunk.lines)), list[Chunk]()
+    while (count := sum(len(chunk.lines) for chunk in seen)) <= most and (chunk := next(chunks, None)):
+        seen.append(chunk)
+    if not seen:
+        raise InputError("The table has no rows of data.")
+    head, chunks = _joined(seen, most), itertools.chain(iter(seen), chunks)
+    if count <= most or (name := _item_column(head.table)) is None:
+        return head, count <= most, chunks
+    # The table may list all its births before any of its women, so take the first rows of every item.
+    held, items = Spill[Chunk](scratch), set[str]()
+    for chunk in chunks:
+        held.append(chunk)
+        items.update(distinct_texts(chunk.table[name], most) if len(items) < most else ())
+    taken: Counter[object] = Counter()
+    firsts = [
+        _first_of_each(chunk, name, most // len(items), taken) for chunk in held if len(items) < most // 50
+    ]
+    return _joined(firsts, 2 * most) if firsts else head, False, held.drain()
+
+
+def _joined(chunks: list[Chunk], most: int) -> Chunk:
+    lines = np.concatenate([chunk.lines[:most] for chunk in chunks])
+    ragged = {line: fault for chunk in chunks for line, fault in chunk.ragged.items()}
+    return Chunk(pa.concat_tables(chunk.table for chunk in chunks)[:most], lines[:most], ragged)
+
+
+def _item_column(table: pa.Table) -> str | None:
+    for name, column in zip(table.column_names[:40], table.columns):
+        if arrays.is_text(column.type) and not says_remark(name):
+            quantities = [quantity_of(text) for text in distinct_texts(column, 20)]
+            if {"rate", "births", "exposure"} & set(quantities) and 2 * quantities.count(None) < len(
+                quantities
+            ):
+                return name
+    return None
+
+
+def _first_of_each(chunk: Chunk, name: str, quota: int, taken: Counter[object]) -> Chunk:
+    codes, items = encode(chunk.table[name])
+    rows = []
+    for code, item in enumerate(items.to_pylist()):
+        rows.append(
+            np.flatnonzero(codes == code)[: quota - taken[item]] if taken[item] < quota else codes[:0]
+        )
+        taken[item] += len(rows[-1])
+    return chunk.take(np.sort(np.concatenate(rows)))
