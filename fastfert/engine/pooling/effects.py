@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 SOLVER_STEPS = 8  # of conjugate gradients, which go on from the round before
+LARGE_GROUP = 2000  # numbers, from which on a loop over the groups is faster than reduceat
 
 
 class Grouping:
@@ -24,6 +25,10 @@ class Grouping:
             return values
         if len(self.sizes) == 1:
             return values.sum(axis=0, keepdims=True)
+        if values.size > LARGE_GROUP * len(self.sizes):
+            return np.array(
+                [values[members].sum(axis=0) for members in np.split(self._order, self._firsts[1:])]
+            )
         return np.add.reduceat(values[self._order], self._firsts)
 
 

@@ -7,6 +7,7 @@ eliminated one by one. That solution preconditions conjugate gradients on the tr
 Arrays are (groups, courses or times, shapes, columns), with a column for each right-hand side.
 """
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -76,6 +77,18 @@ class Hierarchy:
         freed = whole.variance[0] @ self._eased
         self._freed = _scaled(freed, identity - _inner(self._eased, freed))
 
+    def in_single_precision(self) -> "Hierarchy":
+        """Enough for draws, and nearly twice as fast."""
+        single = copy.copy(self)
+        for name in ("_roots", "_events", "_information", "_information_roots", "_eased", "_freed"):
+            setattr(single, name, getattr(self, name).astype(np.float32))
+        matrices = ("precision", "variance", "gain")
+        single.levels = [
+            level._replace(**{name: getattr(level, name).astype(np.float32) for name in matrices})
+            for level in self.levels
+        ]
+        return single
+
     def pulls(self, effects: Effects) -> Effects:
         """The prior's precision times the effects. At the solution the data pull back as hard."""
         pulls = [level.precision @ own for level, own in zip(self.levels, effects)]
@@ -97,8 +110,8 @@ class Hierarchy:
 
         It stops when the mean squared error of an effect is about `tolerance` times its variance.
         """
-        residual = self._onto_levels(scores)
-        effects = start or [np.zeros_like(part) for part in residual]
+        residual = [part.copy() for part in self._onto_levels(scores)]
+        effects = [part.copy() for part in start] if start else [np.zeros_like(part) for part in residual]
         if start:
             residual = [part - bent for part, bent in zip(residual, self._curvature(start))]
         enough = tolerance * sum(len(part) for part in residual) * scores.shape[1]
@@ -107,8 +120,9 @@ class Hierarchy:
         for _ in range(MOST_STEPS):
             bent = self._curvature(direction)
             length = _ratio(size, _dot(direction, bent))
-            effects = [part + length * way for part, way in zip(effects, direction)]
-            residual = [part - length * way for part, way in zip(residual, bent)]
+            for part, way, left, bend in zip(effects, direction, residual, bent):
+                part += length * way
+                left -= length * bend
             scaled = self._precondition(residual)
             size, before = _dot(scaled, residual), size
             if size.max() < enough:

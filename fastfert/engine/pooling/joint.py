@@ -27,7 +27,8 @@ class Model(NamedTuple):
     def draws(self) -> Iterator[np.ndarray]:
         """Batches (schedules, draws, ages) of deviations of the log rates. Always the same ones."""
         own = OwnEffects.of(self.information, self.jitter, self.basis, self.own)
-        hierarchy, rng = Hierarchy(self.panel, self.prior, own.passed_on), np.random.default_rng(2)
+        hierarchy = Hierarchy(self.panel, self.prior, own.passed_on).in_single_precision()
+        rng = np.random.default_rng(2)
         root, damping = np.linalg.cholesky(own.variance), damping_of(self.information, self.jitter)[:, None]
         for _ in range(DRAWS // DRAWS_AT_ONCE):
             shared = hierarchy.errors(rng, DRAWS_AT_ONCE, TOLERANCE)
@@ -37,8 +38,9 @@ class Model(NamedTuple):
 
     def shared_variances(self, hierarchy: Hierarchy) -> np.ndarray:
         rng, total = np.random.default_rng(1), np.zeros((len(self.information), *self.own.shape))
+        hierarchy = hierarchy.in_single_precision()
         for _ in range(DRAWS_FOR_VARIANCES // DRAWS_AT_ONCE):
-            errors = hierarchy.errors(rng, DRAWS_AT_ONCE, TOLERANCE)
+            errors = hierarchy.errors(rng, DRAWS_AT_ONCE, TOLERANCE).astype(float)
             total += errors @ errors.swapaxes(1, 2)
         return total / DRAWS_FOR_VARIANCES
 

@@ -23,7 +23,7 @@ MOMENTUM = 0.5
 SIZES_IN_PARTS, SIZES_IN_THE_WHOLE = (0.3, 0.03, 0.01, 0.001), (1.0, 1.5, 0.1, 0.01)
 FIRST_JITTER = 3e-4
 TOLERANCE = 0.05
-FEWEST_PROBES, MOST_PROBES, PROBED_SCHEDULES = 3, 15, 1000
+FEWEST_PROBES, MOST_PROBES, PROBED_SCHEDULES = 2, 15, 1000
 
 
 def learn_series(counts: Counts, pattern: Pattern, panel: Panel, line: Timeline) -> Learnt:
