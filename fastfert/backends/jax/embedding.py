@@ -78,6 +78,8 @@ def _on_each_device(function: Callable[..., Array], *arrays: Array) -> Array:
     divisible = [i for i, size in enumerate(shape[:-1]) if axes[i] is None and size % devices == 0]
     if automatic and divisible:
         axes[divisible[0]] = automatic
+    if not automatic and not any(axes):  # nothing to share out, as where a caller's vmap holds the only axis
+        return function(*arrays)
     spec = PartitionSpec(*axes)
     return jax.shard_map(function, mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False)(*arrays)
 
