@@ -187,7 +187,7 @@ def test_a_curve_of_ones_own_gets_everything(counts, tmp_path):
         ({"fixed": {"skwe": 1}}, "Did you mean 'skew'"),
         ({"bounds": {"skew": (3, 1)}}, "in order"),
         ({"weights": [1, 2]}, "one per age"),
-        ({"device": "tpu"}, "not available"),
+        pytest.param({"device": "tpu"}, "not available", marks=pytest.mark.jax),
         ({"age_range": (60, 70)}, "None of the ages"),
         ({"agerule": "mean"}, "Did you mean 'age_rule'"),
     ],
