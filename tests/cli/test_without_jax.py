@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
+import fastfert
+
 WITHOUT_JAX = """
 import sys
 sys.modules.update(jax=None, jaxlib=None, ml_dtypes=None)  # importing them fails, as if they were absent
@@ -24,7 +26,9 @@ for line in sys.argv[1:]:
 """
 
 
-def test_without_jax_every_verb_runs_and_asking_for_it_is_an_error(tmp_path):
+def test_without_jax_every_verb_runs_and_asking_for_it_is_an_error(tmp_path, counts):
+    years = fastfert.Schedules.from_arrays(counts.rates[:6], counts.ages, keys={"year": range(2015, 2021)})
+    years.to_pandas().to_csv(tmp_path / "years.csv", index=False)
     lines = [
         "simulate -n 6 -o data.csv",
         "fit data.csv -o fit.parquet",
@@ -33,6 +37,7 @@ def test_without_jax_every_verb_runs_and_asking_for_it_is_an_error(tmp_path):
         "bootstrap data.csv --replicates 5 -o bootstrap.csv",
         "pool data.csv -o pool.csv",
         "graduate data.csv -o graduate.csv",
+        "project years.csv --over year --to 2025 -o project.csv",
         "plot data.csv --panels 1 -o plot.png",
         "report data.csv -o report.html",
     ]
@@ -41,7 +46,7 @@ def test_without_jax_every_verb_runs_and_asking_for_it_is_an_error(tmp_path):
         [sys.executable, "-c", WITHOUT_JAX, *lines, *asking], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    assert {path.name for path in tmp_path.iterdir()} == {line.split()[-1] for line in lines}
+    assert {path.name for path in tmp_path.iterdir()} == {"years.csv", *(line.split()[-1] for line in lines)}
     assert [line.partition(" JAX is not installed")[0] for line in done.stdout.splitlines()] == asking
 
 
