@@ -38,6 +38,7 @@ CURVES = [name for name, model in fastfert.catalogue().items() if not isinstance
 CASES = [
     *(Case("skew_logistic", f"{ages} ages", options={"age_rule": "midpoint"}) for ages in GRIDS),
     Case("skew_logistic", "dhs_districts", "bootstrap", {"replicates": 500}, 10, 300),
+    Case("skew_logistic", "colombia_municipalities", step=2, most=10_000),
     Case("hadwiger_mixture", "hfd"),
     *(Case(name, data) for data in ("wpp", "dhs_districts") for name in CURVES),
 ]
@@ -58,11 +59,11 @@ class Worker:
             env=environment,
         )
 
-    def seconds(self, case: Case, data: Path) -> float:
+    def seconds(self, case: Case, data: Path, **options: int) -> float:
         assert self.process.stdin and self.process.stdout
         request = case._asdict() | {
             "data": str(data),
-            "options": case.options | self.options,
+            "options": case.options | self.options | options,
             "parameters": str(self.parameters),
         }
         print(json.dumps(request), file=self.process.stdin, flush=True)
@@ -70,8 +71,8 @@ class Worker:
 
 
 def quality(case: Case, data: Path, ours: np.ndarray, theirs: np.ndarray) -> Row:
-    whole = fastfert.read(data)
-    rows = np.flatnonzero(~np.isnan(theirs[:, 0]) & (~learnt_from(whole) | (case.data == "dhs_districts")))
+    whole = fastfert.read(data)[:: case.step][: case.most]
+    rows = np.flatnonzero(~np.isnan(theirs[:, 0]) & (~learnt_from(whole) | (case.data not in ("wpp", "hfd"))))
     rows = np.sort(np.random.default_rng(0).permutation(rows)[:JUDGED])
     some, formula = whole[rows], on_intervals(case.model, whole.ages, whole.widths)
 
@@ -100,17 +101,20 @@ def main() -> None:
     options = parser(__doc__, corpus=True)
     options.add_argument("--release", type=Path, required=True)
     options.add_argument("--models", nargs="+", default=CURVES)
+    options.add_argument("--data", nargs="+", help="only these data sets")
     options.add_argument("--repeats", type=int, default=3)
     given, rows = options.parse_args(), list[Row]()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         workers = (
             Worker(Path(__file__).parent.parent, {"backend": "jax"}, folder / "ours.npy"),
-            Worker(given.release, {}, folder / "theirs.npy"),
+            Worker(given.release, {"backend": "jax"}, folder / "theirs.npy"),
         )
         for ages in GRIDS:
             np.save(folder / f"{ages} ages.npy", simulated(200_000, ages).rates)
-        for case in (case for case in CASES if case.model in given.models):
+        for case in (
+            case for case in CASES if case.model in given.models and case.data in (given.data or [case.data])
+        ):
             real = not case.data.endswith("ages")
             data = given.corpus / f"{case.data}.parquet" if real else folder / f"{case.data}.npy"
             # They take turns, to meet the same moods of the machine. The first turn compiles.
@@ -126,6 +130,9 @@ def main() -> None:
                     "gain": theirs / ours,
                 }
             )
+            if case.model == "skew_logistic":
+                alone = min(workers[0].seconds(case, data, threads=1) for _ in range(given.repeats))
+                rows[-1]["over_one_thread"] = alone / ours
             if real and case.verb == "fit":
                 rows[-1] |= quality(case, data, *(np.load(worker.parameters) for worker in workers))
         for worker in workers:

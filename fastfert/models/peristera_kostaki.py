@@ -4,12 +4,13 @@ import math
 
 from . import special
 from .definition import Parameter, Terms, built_in, height
-from .hints import Niche, SearchHints
+from .hints import Niche, Rival, Rivals, SearchHints
 from .special import Array
 
 SOURCE = "Peristera & Kostaki 2007"
 EARLY_MODE = Parameter("mode1", 10, 50, (17, 30))
 LATE_MODE = Parameter("mode2", 10, 50, (25, 42))
+NARROW = 3.5  # years
 SPIKE = {"height2": (0.003, 0.015), "width2": (0.5, 1.2)}  # fits one noisy age
 
 
@@ -83,6 +84,19 @@ def peristera_kostaki_mixture(
     return _hump(x, height1, mode1, width1, width1) + _hump(x, height2, mode2, width2, width2)
 
 
+def _adjusted_rivals(point: list[Array], ages: Array) -> list[Rival]:
+    height1, mode1, left1, right1, height2, mode2, width2 = point
+
+    # Once the second mode has passed the first, the curve no longer feels it, and the descent stalls.
+    parted = [height1, mode1 - 0.6, left1, 0.4 * right1, height2, mode1 + 0.05, width2]
+
+    # A narrow flank may do better as a cliff.
+    cliffs = [special.where(width < NARROW, 0.5, width) for width in (left1, right1, width2)]
+    sharpened = [height1, mode1, *cliffs[:2], height2, mode2, cliffs[2]]
+    narrowed = (left1 + right1 + width2) - sum(cliffs)
+    return [Rival(mode2 < mode1 + 0.05, parted), Rival(narrowed > 0.1, sharpened)]
+
+
 @built_in(
     height("height1"),
     EARLY_MODE,
@@ -113,6 +127,7 @@ def peristera_kostaki_mixture(
         ),
         wary=True,
         patient=True,
+        rivals=Rivals(_adjusted_rivals),
     ),
 )
 def peristera_kostaki_adjusted(

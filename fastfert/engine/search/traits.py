@@ -17,12 +17,14 @@ ON_BOUND = 4
 JAGGED, NOISY, ROUGH = 8, 16, 32
 JUMP_GAINED = 64  # the last jumps from it found a better fit
 STRAYED = 128  # the curve is far from the rates
-HAS_RIVAL = 256  # the model's first rival is worthwhile; the bits above are for its others
+NEARLY_EXACT = 256  # so small a cost says little about how much lower another optimum is
+HAS_RIVAL = 512  # the model's first rival is worthwhile; the bits above are for its others
 
 NOISE_GRADES = {NOISY: 3e-3, ROUGH: 1e-2}
 # Among many ages, a little noise is enough for a narrow hump or an edge to find a place of its own.
 JAGGED_NOISE, MANY_AGES = 1e-5, 10
 STRAYED_SHARE = 0.02
+NEARLY_EXACT_SHARES = (1e-10, 5e-6)  # below the first, nothing is left to gain
 
 
 class Yardstick(NamedTuple):
@@ -38,6 +40,7 @@ def traits_of(model: Model, box: lm.Box, ages: Array, best: Descent, yardstick: 
     flags = {trait: ~(noise <= limit) for trait, limit in NOISE_GRADES.items()}
     flags[JAGGED] = (yardstick.spare > MANY_AGES) & (noise > JAGGED_NOISE)
     flags[STRAYED] = share > STRAYED_SHARE
+    flags[NEARLY_EXACT] = (share > NEARLY_EXACT_SHARES[0]) & (share < NEARLY_EXACT_SHARES[1])
     flags[UNFINISHED] = best.status != lm.CONVERGED
     flags[ON_BOUND] = on_bounds(model, box, best.point)
     for number, rival in enumerate(rivals_of(model, best.point, ages)):

@@ -20,6 +20,7 @@ from .traits import (
     HAS_RIVAL,
     JAGGED,
     JUMP_GAINED,
+    NEARLY_EXACT,
     NOISY,
     ON_BOUND,
     ROUGH,
@@ -52,6 +53,7 @@ class Cut(NamedTuple):
 
 CUTS = (Cut(2, 1 / 3, 30), Cut(5, 1 / 3, 4), Cut(12, 1 / 3, 1.6), Cut(RACE_ITERATIONS, 0, 1.03))
 PATIENT_CUTS = (Cut(5, 1 / 3, 300), Cut(12, 1 / 3, 30), Cut(20, 1 / 3, 4), Cut(RACE_ITERATIONS, 0, 1.03))
+LATE_CUTS = (Cut(12, 1 / 3, 1e6), Cut(RACE_ITERATIONS, 0, 1.03))
 THOROUGH_CUTS = (Cut(20, 1 / 3, 1e6), Cut(150, 0, 1.03))
 RIVAL_CUTS = (Cut(2, 1, 2.5), Cut(5, 1, 1.3), Cut(RACE_ITERATIONS, 0, 1.0))
 
@@ -89,6 +91,9 @@ def fitting_waves(plan: Plan, given: bool) -> list[Wave]:
     waves = _opening(plan, given)
     if plan.search in ("normal", "thorough"):
         waves += _widening(plan) + _jumping(plan)
+    if plan.search == "normal" and plan.model.hints.wary and not plan.model.edges:
+        # Two humps can match a few groups almost exactly in several ways, and the best often lags at first.
+        waves += _jumps(plan, 2 * JUMP_STARTS, NEARLY_EXACT, LATE_CUTS)[:1]
     return waves + _finishing(plan)
 
 
@@ -162,23 +167,28 @@ def _widening(plan: Plan) -> list[Wave]:
 def _rivals(plan: Plan) -> list[Wave]:
     typical = [np.full(2, np.mean(p.typical or (p.lower, p.upper))) for p in plan.model.parameters]
     count = len(rivals_of(plan.model, typical, plan.grid.centres(plan.age_rule)))
-    rungs = _race(plan, 1, RIVAL_CUTS, 2 * SAME_PLACE)
+    patient = plan.model.hints.patient
+    rungs = _solo(plan, RACE_ITERATIONS) if patient else _race(plan, 1, RIVAL_CUTS, 2 * SAME_PLACE)
     return [Wave(RIVALS, 1, rungs, HAS_RIVAL << number) for number in range(count)]
 
 
 def _jumping(plan: Plan) -> list[Wave]:
-    """Pairs of opposite jumps from the best point, short to long, for as long as they gain."""
     unlearnt_kinks = plan.model.hints.kinked and not learnt_sources(plan, "smooth")
     everyone = plan.search == "thorough" or _is_pitted(plan) or unlearnt_kinks
-    count, strides = JUMP_STARTS * _effort(plan), box_of(plan).stride
+    return _jumps(plan, JUMP_STARTS * _effort(plan), FITTABLE if everyone else _doubtful(plan), _cuts(plan))
+
+
+def _jumps(plan: Plan, count: int, trait: int, cuts: Sequence[Cut]) -> list[Wave]:
+    """Pairs of opposite jumps from the best point, short to long, for as long as they gain."""
+    strides = box_of(plan).stride
     relative = np.array([p.pivot == 0 or p.lower == SMALLEST_AMPLITUDE for p in plan.model.parameters])
     lengths, waves = np.geomspace(0.3, 2, count // 2)[:, None], []
     for turn in range(JUMP_ROUNDS):
         jumps = np.random.default_rng(turn).normal(size=(count // 2, len(strides))) * lengths
         jumps = np.vstack([jumps, -jumps])
         moves = Moves(np.exp(0.25 * jumps * relative), jumps * strides * ~relative, np.zeros((count, 1)))
-        needs = JUMP_GAINED if turn else FITTABLE if everyone else _doubtful(plan)
-        waves.append(Wave(JUMPS, count, _race(plan, count, _cuts(plan)), needs, moves=moves))
+        needs = JUMP_GAINED if turn else trait
+        waves.append(Wave(JUMPS, count, _race(plan, count, cuts), needs, moves=moves))
     return waves
 
 
@@ -238,7 +248,7 @@ def _effort(plan: Plan) -> int:
 
 def _doubtful(plan: Plan) -> int:
     """The trait from which on a fit gets the wide search. A model's own rivals cover the lower grade."""
-    return ROUGH if plan.model.hints.rivals else NOISY
+    return ROUGH if plan.model.hints.rivals and not plan.model.hints.wary else NOISY
 
 
 def _is_pitted(plan: Plan) -> bool:
