@@ -13,7 +13,7 @@ from ..schedules import arrays
 from ..schedules.keys import encode
 from .assembly.spill import Spill
 from .chunks import Chunk, distinct_texts
-from .vocabulary import quantity_of, says_remark
+from .vocabulary import quantity_of, says_indicator, says_remark
 
 
 def peek(chunks: Iterator[Chunk], most: int, scratch: Path) -> tuple[Chunk, bool, Iterator[Chunk]]:
@@ -33,7 +33,7 @@ def peek(chunks: Iterator[Chunk], most: int, scratch: Path) -> tuple[Chunk, bool
         items.update(distinct_texts(chunk.table[name], most) if len(items) < most else ())
     taken: Counter[object] = Counter()
     firsts = [
-        _first_of_each(chunk, name, most // len(items), taken) for chunk in held if len(items) < most // 50
+        _first_of_each(chunk, name, most // len(items), taken) for chunk in held if len(items) < most // 20
     ]
     return _joined(firsts, 2 * most) if firsts else head, False, held.drain()
 
@@ -48,9 +48,10 @@ def _item_column(table: pa.Table) -> str | None:
     for name, column in zip(table.column_names[:40], table.columns):
         if arrays.is_text(column.type) and not says_remark(name):
             quantities = [quantity_of(text) for text in distinct_texts(column, 20)]
-            if {"rate", "births", "exposure"} & set(quantities) and 2 * quantities.count(None) < len(
+            are_named = {"rate", "births", "exposure"} & {*quantities} and 2 * quantities.count(None) < len(
                 quantities
-            ):
+            )
+            if are_named or says_indicator(name):
                 return name
     return None
 

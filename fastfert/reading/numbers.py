@@ -58,7 +58,10 @@ def is_number(text: str) -> bool:
 def decimal_mark(cells: Iterable[str], delimiter: str, counts: bool) -> str:
     """The mark under which more cells can be read. 1,234 can be read under both."""
     votes, doubtful = 0, None
-    for cell in cells:
+    for cell in (cell for cell in cells if not cell.isdecimal()):
+        if re.fullmatch(r"0[.,]\d+|\d+[.,](\d\d?|\d{4,})", cell):  # the usual case, quickly
+            votes += 1 if "." in cell else -1
+            continue
         point, comma = parse_number(cell, "."), parse_number(cell, ",")
         votes += (point is not None) - (comma is not None)
         if point is not None and comma is not None and abs(point - comma) > 0 and (counts or "," in cell):

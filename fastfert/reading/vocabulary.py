@@ -73,7 +73,7 @@ _PLAINEST = {
     "exposure": ("exposure", "women", "total women", "all women", "female population"),
 }
 _SEXES = {
-    "male": r"males?|boys?|m|masculin[oe]?|männlich|jungen|knaben|garçons|hombres|niños|homens|maschi",
+    "male": r"males?|men|boys?|m|masculin[oe]?|männlich|jungen|knaben|garçons|hombres|niños|homens|maschi",
     "female": r"females?|girls?|f|w|f[eé]m[ie]nin[oe]?|weiblich|mädchen|filles|mujeres|niñas|mulheres",
 }
 _NOTE_WORDS = "sources?|notes?|footnotes?|remarks?|legend|last updated?|quelle|fuente|nota"
@@ -115,8 +115,8 @@ def period_of(text: str) -> str | None:
 
 def sex_of(name: str) -> str | None:
     """Where the name ends in one."""
-    ends = (sex for sex, pattern in _SEXES.items() if re.search(rf"(^| )({pattern})( births)?$", words(name)))
-    return next(ends, None)
+    bare = words(re.sub(r"(?<=\w) ?[(\[].*", "", name))
+    return next((sex for sex, ends in _SEXES.items() if re.search(rf"(^| )({ends})( births)?$", bare)), None)
 
 
 def plainest(names: list[str], quantity: str) -> list[str]:

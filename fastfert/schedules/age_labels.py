@@ -67,7 +67,7 @@ _FORMS = [
 _PATTERNS = [(kind, re.compile(pattern)) for kind, pattern in _FORMS]
 _MARKS = r"\w{1,2}(?:, ?\w)*"
 _SURE_MARK = re.compile(
-    rf"(?:[⁰¹²³⁴-⁹⁽⁾*†‡§#]+| ?[\[({{](?:(?:foot)?note )?{_MARKS}[\])}}]| ?[\\^]{_MARKS}\\?| \d\d?[/)])+$"
+    rf"(?:[⁰¹²³⁴-⁹⁽⁾*†‡§#]| ?[\[({{](?:(?:foot)?note )?{_MARKS}[\])}}]| ?[\\^]{_MARKS}\\?| \d\d?[/)])+$"
 )
 _DIGIT_MARK = re.compile(r"(?:(?<=\S) \d|(?<=[a-z]{3})\d|(?<=\+)\d|(?<=\d[05]-\d[49])/?\d)(?:, ?\d)*[)/]?$")
 # A period before or after an age, as in "2024.06 15-19".
@@ -89,6 +89,11 @@ def is_group(text: str) -> bool:
     return (
         parsed is not None and parsed.label.kind != "point" and (parsed.label.kind == "range" or is_age(text))
     )
+
+
+def is_past_100(text: str) -> bool:
+    """Such ages are too like other numbers to be parsed, and matter only in being no keys or faults."""
+    return bool(re.fullmatch(r"\D*1[0-2]\d(\D+1[0-3]\d)?\D*", re.sub(r"\d{4}(\.\d\d)?", "", text)))
 
 
 def is_year(text: str) -> bool:

@@ -49,6 +49,8 @@ def _twin(name: str, column: pa.ChunkedArray, keys: pa.Table) -> str | None:
     """The table's key of this name, or else the only one with the same values."""
     texts = {_year(text) for text in distinct_texts(column)}
     alike = [own for own in keys.column_names if texts & {_year(t) for t in distinct_texts(keys[own])}]
+    if {"male", "female"} <= set(map(sex_of, texts)):  # boys too are born to women
+        return None
     return find_column(name, keys.column_names) or (alike[0] if len(alike) == 1 else None)
 
 
@@ -59,7 +61,7 @@ def _year(text: str) -> str:
 def _women_only(exposure: Schedules, name: str, keys: list[str], notices: list[str]) -> Schedules:
     """For a key that the births lack, such as sex or marital status: the women, or the total."""
     texts = distinct_texts(exposure.keys[name])
-    women = [text for text in texts if sex_of(text) == "female" or quantity_of(text) == "exposure"]
+    women = [t for t in texts if sex_of(t) == "female"] or [t for t in texts if quantity_of(t) == "exposure"]
     has_men = any(sex_of(text) == "male" for text in texts)
     chosen = women if len(women) == 1 or has_men else [text for text in texts if is_total(text)]
     if len(chosen) != 1 or name == "id":

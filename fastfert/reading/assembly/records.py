@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from ...errors import InputError
 from ...schedules import arrays
-from ...schedules.age_labels import Label, is_total, parse_age
+from ...schedules.age_labels import Label, is_past_100, is_total, parse_age
 from ...schedules.ages import MOST_AGES
 from ...schedules.keys import encode, group_codes
 from ...schedules.provenance import listed
@@ -159,7 +159,8 @@ class RecordMaker:
                 self.remarks[date_notice(text, parsed.label)] = None
             return self._number(parsed.label)
         is_words = not is_missing(text) and not re.search(r"\d", text)
-        if is_total(text) or is_words or text.lower() in ("na", "n/a"):
+        is_too_old = is_past_100(text) and any(label.low >= 85 for label in self.labels)
+        if is_total(text) or is_words or is_too_old or text.lower() in ("na", "n/a"):
             self.no_ages[text] = None
             return SET_ASIDE
         return NO_AGE if is_missing(text) else UNREADABLE

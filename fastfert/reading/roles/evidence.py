@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -167,8 +168,9 @@ class Evidence:
         return not self.speaks_of_rates and any(map(says_counts, pairs))
 
     def why_counts(self, measure: Measure) -> str | None:
-        """What shows that whole numbers, which could be rates per 1,000, are counts."""
-        if not self.whole(measure) or says_rates(measure.name):
+        """What shows that numbers which could be rates per 1,000 are counts."""
+        in_thousands = self.speaks_of_counts and re.search("thousands|milliers", self.caption)
+        if not (in_thousands or self.whole(measure)) or says_rates(measure.name):
             return None
         if self.speaks_of_counts:
             return "the table's title or header speaks of numbers of births"

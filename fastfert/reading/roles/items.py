@@ -34,7 +34,7 @@ def unnamed_items(evidence: Evidence, ids: list[str]) -> Iterator[Placement]:
     """Placements in which a column's values are quantities in unknown words, as their numbers hint."""
     if (values := _values(evidence, None)) is None:
         return
-    for name in _label_columns(evidence, ids):
+    for name in (name for name in _label_columns(evidence, ids) if not says_identifier(name)):
         if 1 < len(distinct_texts(evidence.aged[name])) <= MOST_UNNAMED and _unlike(name, evidence, values):
             yield _crossed(evidence, evidence.placement.rows._replace(item_columns=(name,)), values)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...schedules import arrays
-from ...schedules.age_labels import Label, is_age, is_total, parse_age
+from ...schedules.age_labels import Label, is_age, is_past_100, is_total, parse_age
 from ...schedules.keys import combine, encode, group_codes, group_count
 from .. import vocabulary
 from ..chunks import distinct_texts
@@ -110,7 +110,9 @@ def _constant_in_schedules(rows: _Rows, names: list[str]) -> list[str]:
     for name in sorted(names, key=lambda name: (says_remark(name), not says_identifier(name))):
         if name != implied and _is_key(name, rows, groups):
             keys, groups = [*keys, name], combine(groups, encode(rows.table[name])[0])
-    for name in [name for name in reversed(keys) if not says_identifier(name)]:  # taken before the real ones
+    for name in [
+        name for name in reversed(keys[:20]) if not says_identifier(name)
+    ]:  # taken before the real ones
         others = rows.groups([key for key in keys if key != name])
         if 3 * group_count(others) <= len(others) and _cuts_schedules(name, rows, others):
             keys.remove(name)
@@ -197,6 +199,12 @@ def _could_be_key(name: str, column: pa.ChunkedArray, layout: Layout) -> bool:
     is_age_across = (
         layout.rows.age is None and is_age(name, 0) and not re.fullmatch(r"[^\W\d]+\d\d?\w*", name)
     )
-    if is_statistic or is_age_across or is_total(name) or (quantity_of(name) and not says_remark(name)):
+    if (
+        is_statistic
+        or is_age_across
+        or is_past_100(name)
+        or is_total(name)
+        or (quantity_of(name) and not says_remark(name))
+    ):
         return all(map(is_missing, texts))
     return are_whole

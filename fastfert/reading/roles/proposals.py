@@ -168,7 +168,9 @@ class _Proposer:
         ]
 
     def counts(self, whole: bool) -> list[Proposal]:
-        return [self._of_counts(b, e, []) for b, e in self._pairs() if self.evidence.whole(b) == whole]
+        """With no rate to confirm it, nothing else is taken for women where something is called so."""
+        pairs = [(b, e) for b, e in self._pairs() if e.quantity or not self._named("exposure")]
+        return [self._of_counts(b, e, []) for b, e in pairs if self.evidence.whole(b) == whole]
 
     def _pairs(self) -> list[tuple[Measure, Measure]]:
         if sum(m.quantity is None for m in self.things) > MOST_UNNAMED or "se" in self.stated:
