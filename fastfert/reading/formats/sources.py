@@ -111,6 +111,17 @@ class Opener:
         return open_stata(path) if is_old_stata or magic.startswith(b"<stata_dta>") else None
 
 
+def open_source(source: object, options: Settings, scratch: Path, notices: list[str]) -> list[Sheet]:
+    """For a small input: its sound sheets, with no file left open."""
+    with contextlib.ExitStack() as files:
+        sheets = []
+        for name, content in Opener(options, scratch, notices, files).open(source):
+            if isinstance(content, Table):
+                content = content._replace(chunks=iter(list(content.chunks)))
+            sheets += [] if isinstance(content, InputError) else [Sheet(name, content)]
+        return sheets
+
+
 def _from_columns(columns: Mapping[str, object]) -> object:
     """Series are matched by their labels."""
     if any(hasattr(column, "iloc") for column in columns.values()):
