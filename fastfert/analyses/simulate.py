@@ -73,22 +73,40 @@ def simulate(
 ) -> Simulation:
     """Simulated births and exposure, with the truth beside them.
 
-    Parameters:
-        model: the curve that the true rates follow.
-        n: how many schedules; with `states` or `years`, how many districts.
-        seed: the same one gives the same draws.
-        states: draw related districts in so many states, with the keys `state` and `district`.
-        years: give each district a schedule in each of these, along a smooth trend, with the key `year`.
-        ages, widths: the age grid; 15-19 to 45-49 by default.
-        exposure: woman-years per schedule, spread evenly over the ages (default 20,000), or a list by age.
-        births: instead, the expected births per schedule.
-        parameters: by name, one value or one per schedule. The others are drawn to give realistic curves.
-        age_rule, backend: as in `fit`.
-        noise: False gives the expected counts.
-        progress: called with the number of schedules in each finished batch.
+    Parameters
+    ----------
+    model
+        The curve that the true rates follow.
+    n
+        How many schedules; with `states` or `years`, how many districts.
+    seed
+        The same one gives the same draws.
+    states
+        Draw related districts in so many states, with the keys `state` and `district`.
+    years
+        Give each district a schedule in each of these, along a smooth trend, with the key `year`.
+    ages, widths
+        The age grid; 15-19 to 45-49 by default.
+    exposure
+        Woman-years per schedule, spread evenly over the ages (default 20,000), or a list by age.
+    births
+        Instead, the expected births per schedule.
+    parameters
+        By name, one value or one per schedule. The others are drawn to give realistic curves.
+    age_rule, backend
+        As in `fit`.
+    noise
+        False gives the expected counts.
+    progress
+        Called with the number of schedules in each finished batch.
 
-    Returns a `Simulation`: `Schedules` with a table `truth`.
+    Returns
+    -------
+    Simulation
+        `Schedules` with a table `truth`.
 
+    Examples
+    --------
     >>> import fastfert
     >>> districts = fastfert.simulate(n=12, states=3, years=range(2020, 2024), births=40)
     >>> len(districts), districts.keys.column_names
@@ -129,6 +147,8 @@ def simulate_batches(
 ) -> Iterator[Simulation]:
     """The schedules of `simulate`, with the same parameters, as one `Simulation` after another.
 
+    Examples
+    --------
     >>> import fastfert
     >>> sum(len(batch) for batch in fastfert.simulate_batches(n=10))
     10

@@ -8,7 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..analyses.bootstrap import bootstrap
+from ..analyses.bootstrap import Bootstrap, bootstrap
 from ..analyses.fit_result import Fit, check_level
 from ..analyses.graduate import Graduation, graduate
 from ..analyses.inputs import input_paths
@@ -24,8 +24,9 @@ from .fonts import use_installed_fonts
 from .graduated import draw_graduated
 from .layout import Arrangement
 from .panels import draw_panels, drawn_ages
-from .pooled import draw_pooled, draw_pooled_trend, draw_ranking
-from .selection import Choice, chosen_fits, chosen_rows, chosen_schedules, given_fits
+from .pooled import draw_pooled, draw_pooled_trend
+from .ranking import draw_ranking
+from .selection import Choice, chosen_fits, chosen_rows, chosen_schedules
 from .style import SETTINGS, picture_format, save
 from .trends import draw_trend, series_of
 
@@ -54,22 +55,39 @@ def plot(
 ) -> Figure:
     """Draw a result, or data, which is first fitted, pooled or graduated as the kind of picture needs.
 
-    Parameters:
-        data: a `Fit`, a list of fits, a `Comparison`, a `Pooled`, a `Graduation`, or what `read` takes.
-        models: the curves to fit to data.
-        kind: fit, residual, cumulative, velocity or elasticity; pooled or ranking; graduated; or trend,
-            which is the column `y` over the key `time`, of fits or of pooled areas.
-        where: key values to keep, such as {"state": "Kerala"}.
-        worst: show that many of the worst fits.
-        panels: the most panels to draw.
-        level: add confidence limits; with `replicates` and `seed`, the first model's bootstrap band.
-        overlay: keys. Schedules that differ only in these share a panel.
-        same_scale: give all panels one vertical scale.
-        output: also save the figure as .png, .svg or .pdf.
-        options: those of `fit`, `pool` or `graduate`.
+    Parameters
+    ----------
+    data
+        A result, a list of fits, or anything that `read` takes.
+    models
+        The curves to fit to data.
+    kind
+        One of fit, residual, cumulative, velocity or elasticity; pooled or ranking; graduated; or trend,
+        which is the column `y` over the key `time`, of fits or of pooled areas.
+    where
+        Key values to keep, such as {"state": "Kerala"}.
+    worst
+        Show that many of the worst fits.
+    panels
+        The most panels to draw.
+    level
+        Add confidence limits; with `replicates` and `seed`, the first model's bootstrap band.
+    overlay
+        Keys. Schedules that differ only in these share a panel.
+    same_scale
+        Give all panels one vertical scale.
+    output
+        Also save the figure as .png, .svg or .pdf.
+    **options
+        Those of `fit`, `pool` or `graduate`.
 
-    Returns a matplotlib `Figure`.
+    Returns
+    -------
+    Figure
+        A figure of matplotlib's.
 
+    Examples
+    --------
     >>> import fastfert
     >>> figure = fastfert.plot(fastfert.example(), where={"state": "Nepal"}, overlay="period")
     >>> [panel.get_title() for panel in figure.axes]
@@ -92,18 +110,18 @@ def plot(
             picture = picture_format(output)
             file = stack.enter_context(atomic_file(output, _inputs(data, options)))
         with matplotlib.rc_context(SETTINGS):
-            if kind in ("pooled", "ranking") or (kind == "trend" and is_pooled):
-                pooled = (
-                    data if isinstance(data, Pooled) else pool(_raw(data), level=level or 0.95, **options)
-                )
+            if isinstance(data, Bootstrap) and kind == "ranking":
+                figure = draw_ranking(data, chosen_rows(data.key_table, Choice(choice.where, None)), level)
+            elif kind in ("pooled", "ranking") or (kind == "trend" and is_pooled):
+                pooled = data if isinstance(data, Pooled) else pool(data, level=level or 0.95, **options)
                 figure = _of_pooled(pooled, kind, choice, level, y or "tfr", time)
             elif kind == "graduated":
                 figure = _of_graduated(data, choice, options)
             elif kind == "trend":
-                fits = chosen_fits(_fittable(data), models, Choice(choice.where, None, worst), options)
+                fits = chosen_fits(data, models, Choice(choice.where, None, worst), options)
                 figure = draw_trend(fits, y or "tfr", time, level)
             else:
-                fits = chosen_fits(_fittable(data), models, choice, options)
+                fits = chosen_fits(data, models, choice, options)
                 is_banded = replicates and kind == "fit"
                 bands = _bootstrap_bands(fits[0], replicates or 0, seed, level or 0.95) if is_banded else None
                 figure = draw_panels(fits, kind, level, bands, arrangement)
@@ -114,7 +132,10 @@ def plot(
 
 
 def _check_options(data: object, kind: str, is_pooled: bool, choice: Choice, options: dict[str, Any]) -> None:
-    is_made = isinstance(data, Result) or (isinstance(data, Graduation) and kind == "graduated")
+    if isinstance(data, Pooled | Graduation):  # these hold rates, which the other kinds fit
+        is_made = kind in (("graduated",) if isinstance(data, Graduation) else ("pooled", "ranking", "trend"))
+    else:
+        is_made = isinstance(data, Result)
     idle = [name for name, value in options.items() if is_made and value is not None]
     is_one_panel = kind == "ranking" or (kind == "trend" and not is_pooled)
     idle += ["overlay"] * (is_one_panel and bool(choice.arrangement.overlay))
@@ -133,6 +154,8 @@ def _inputs(data: Any, options: dict[str, Any]) -> list[Any]:
 def _kind(data: object, kind: str, y: str | None, is_pooled: bool, options: dict[str, Any]) -> str:
     if y:
         return "trend"
+    if kind == "fit" and (isinstance(data, Bootstrap) or (isinstance(data, Pooled) and not data.has_rates)):
+        return "ranking"
     if kind == "fit" and is_pooled:
         return "pooled"
     if kind == "fit" and (isinstance(data, Graduation) or options.get("smooth")):
@@ -144,13 +167,14 @@ def _of_pooled(
     pooled: Pooled, kind: str, choice: Choice, level: float | None, column: str, time: str | None
 ) -> Figure:
     """Every area has been pooled, whichever are shown."""
-    keys, choice = pooled.observed.keys, choice._replace(worst=None)
+    keys, choice = pooled.key_table, choice._replace(worst=None)
     if kind == "pooled":
         return draw_pooled(pooled.take(chosen_rows(keys, choice)), level, choice.arrangement)
-    matched = pooled.take(chosen_rows(keys, Choice(choice.where, None)))
+    rows = chosen_rows(keys, Choice(choice.where, None))
     if kind == "ranking":
-        return draw_ranking(matched, level)
-    time = time or pooled.options["over"]
+        return draw_ranking(pooled, rows, level)
+    matched, over = pooled.take(rows), pooled.options.get("over")
+    time = time or (over if over in pooled.keys else None)
     series = series_of(matched.observed.keys, time)
     shown = matched.take(np.isin(series.codes, chosen_rows(series.keys, choice._replace(where={}))))
     return draw_pooled_trend(shown, column, series_of(shown.observed.keys, time), level, choice.arrangement)
@@ -160,7 +184,7 @@ def _of_graduated(data: Any, choice: Choice, options: dict[str, Any]) -> Figure:
     choice = choice._replace(worst=None)
     if isinstance(data, Graduation):
         return draw_graduated(data.take(chosen_rows(data.keys, choice)), choice.arrangement)
-    groups, options = chosen_schedules(_raw(data), choice, options)
+    groups, options = chosen_schedules(data, choice, options)
     used = {
         name: options.pop(name)
         for name in ("smooth", "design_effect", "backend", "exposure")
@@ -169,16 +193,6 @@ def _of_graduated(data: Any, choice: Choice, options: dict[str, Any]) -> Figure:
     if idle := [name for name, value in options.items() if value not in (None, {})]:
         notices.warning(f"These options have no effect on a plot of graduated rates: {', '.join(idle)}.")
     return draw_graduated(graduate(groups, **used), choice.arrangement)
-
-
-def _fittable(data: Any) -> Any:
-    return data if given_fits(data) else _raw(data)
-
-
-def _raw(data: Any) -> Any:
-    if isinstance(data, Result):
-        raise InputError("This kind of plot is made from the data, not from a result. Give the data instead.")
-    return data
 
 
 def _bootstrap_bands(fit: Fit, replicates: int, seed: int, level: float) -> Any:

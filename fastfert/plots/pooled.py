@@ -1,4 +1,4 @@
-"""Pictures of pooled schedules: by age, through time, and ranked."""
+"""Pictures of pooled schedules: by age and through time."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -8,10 +8,7 @@ from ..errors import require_choice
 from ..schedules.collection import Schedules
 from .layout import Arrangement, Layout
 from .observed import INK, draw_observed, poisson_limits
-from .style import AXIS_LABELS, key_labels, line_style, unlabelled_keys
 from .trends import Series, mark_times
-
-NAMED_AREAS = 60
 
 
 def draw_pooled(pooled: Pooled, level: float | None, arrangement: Arrangement) -> Figure:
@@ -72,50 +69,3 @@ def _from_table(schedules: Schedules, column: str) -> np.ndarray | None:
     tfr = np.where((spans == spans.max()) & (spans > 0), parts.sum(axis=1), np.nan)
     with np.errstate(invalid="ignore"):
         return {"tfr": tfr, "mean_age": parts @ (schedules.ages + schedules.widths / 2) / tfr}.get(column)
-
-
-def draw_ranking(pooled: Pooled, level: float | None) -> Figure:
-    """Areas by pooled TFR, each with its raw one."""
-    ranked = pooled.take(
-        np.argsort(pooled["tfr"], kind="stable")[: np.count_nonzero(~np.isnan(pooled["tfr"]))]
-    )
-    places, named = np.arange(1, len(ranked) + 1), len(ranked) <= NAMED_AREAS
-    figure = Figure(figsize=(8, max(1.4 + 0.17 * len(ranked), 3) if named else 6.5), layout="constrained")
-    panel, colour = figure.subplots(), line_style(0)["color"]
-    size, crowded = 4 if named else 1.5, len(ranked) > 5000
-    panel.plot(
-        ranked["tfr_observed"],
-        places,
-        "x" if named else ".",
-        color=line_style(1)["color"],
-        markersize=size + 1,
-        label="raw",
-        rasterized=crowded,
-    )
-    level = level or ranked.options["level"]
-    label = f"{100 * level:g}% interval of the pooled"
-    panel.hlines(
-        places,
-        *ranked.limits("tfr", level),
-        colour,
-        alpha=0.35,
-        linewidth=1.6 if named else 0.6,
-        label=label,
-        rasterized=crowded,
-    )
-    panel.plot(ranked["tfr"], places, "o", color=colour, markersize=size, label="pooled", rasterized=crowded)
-    if named:
-        panel.set_yticks(places, key_labels(ranked.observed.keys))
-    panel.set(
-        xlabel=AXIS_LABELS["tfr"],
-        ylabel="" if named else "Areas, from the lowest pooled TFR",
-        ylim=(0, len(ranked) + 1),
-    )
-    figure.legend(
-        title=unlabelled_keys(ranked.observed.keys) or None,
-        loc="outside upper center",
-        ncols=3,
-        frameon=False,
-        markerscale=1 if named else 3,
-    )
-    return figure

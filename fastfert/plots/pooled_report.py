@@ -6,11 +6,13 @@ import numpy as np
 
 from ..analyses.pooling.result import Pooled
 from ..errors import InputError
-from ..schedules.advice import STATUS_ADVICE, WARNING_ADVICE
+from ..schedules.advice import STATUS_ADVICE
 from . import html
 from .layout import Arrangement
-from .overview import LISTED, SHOWN
-from .pooled import draw_pooled, draw_pooled_trend, draw_ranking
+from .overview import SHOWN
+from .pooled import draw_pooled, draw_pooled_trend
+from .ranking import draw_ranking
+from .result_report import first_rows, statuses_and_warnings
 from .trends import series_of
 
 ADVICE = {
@@ -22,10 +24,12 @@ ADVICE = {
 
 def pooled_page(pooled: Pooled) -> str:
     sections = {"How the input was read": html.table(html.reading_facts(pooled.observed), header=False)}
-    sections |= {"How it was pooled": _method(pooled), "Status and warnings": _statuses(pooled)}
+    sections |= {
+        "How it was pooled": _method(pooled),
+        "Status and warnings": statuses_and_warnings(pooled, ADVICE),
+    }
     sections |= pooled_pictures(pooled) | _totals(pooled)
-    first = f"<p>The first {LISTED} of {len(pooled):,}.</p>" * (len(pooled) > LISTED)
-    sections["Estimates"] = first + html.long_table(pooled.preview(LISTED))
+    sections["Estimates"] = first_rows(pooled)
     return html.page(f"Pooled estimates of {len(pooled):,} schedules", sections)
 
 
@@ -49,7 +53,7 @@ def pooled_pictures(pooled: Pooled) -> dict[str, str]:
     )
     return sections | {
         "Pooled TFR": f"<p>Small areas are drawn towards their groups.{when}</p>"
-        + html.image(draw_ranking(ranked, None), "Areas by TFR, raw and pooled"),
+        + html.image(draw_ranking(ranked, np.arange(len(ranked)), None), "Areas by TFR, raw and pooled"),
         "Pooled schedules": "<p>From the schedule with the fewest births to the one with the most.</p>"
         + html.image(schedules, "Pooled schedules"),
     }
@@ -82,16 +86,6 @@ def _method(pooled: Pooled) -> str:
     return html.table([(name, fact) for name, fact in facts.items() if fact], header=False)
 
 
-def _statuses(pooled: Pooled) -> str:
-    statuses = html.counts_rows("Status", {"Schedules": pooled.status_counts()}, ADVICE)
-    warnings = html.counts_rows("Warning", {"Schedules": pooled.warning_counts()}, WARNING_ADVICE)
-    if len(warnings) == 1:
-        return html.table(statuses) + "<p>No schedule has a warning.</p>"
-    warned = pooled.take(pooled["warnings"].astype(str) != "")
-    listed = [[*row, code] for row, code in zip(warned.preview(LISTED), ["warnings", *warned["warnings"]])]
-    return html.table(statuses) + html.table(warnings) + html.long_table(listed)
-
-
 def _totals(pooled: Pooled) -> dict[str, str]:
     """For the groups whose births were kept, or else those of the first grouping."""
     options = pooled.options
@@ -104,7 +98,4 @@ def _totals(pooled: Pooled) -> dict[str, str]:
         return {"Totals": f"<p>None. {escape(str(error))}</p>"}
     if len(totals) == len(pooled):
         return {}
-    first = f" The first {LISTED} of {len(totals):,}." * (len(totals) > LISTED)
-    return {
-        "Totals": f"<p>Areas weighted by their women.{first}</p>" + html.long_table(totals.preview(LISTED))
-    }
+    return {"Totals": "<p>Areas weighted by their women.</p>" + first_rows(totals)}

@@ -10,12 +10,15 @@ from typing import Any
 import matplotlib
 import numpy as np
 
+from ..analyses.bootstrap import Bootstrap
 from ..analyses.compare import compare
+from ..analyses.comparison import Comparison
 from ..analyses.fit_result import Fit
 from ..analyses.inputs import in_batches, input_paths
 from ..analyses.pooling.pool import pool
 from ..analyses.pooling.result import Pooled
 from ..analyses.pooling.structure import Keys, Within
+from ..analyses.results import Result
 from ..errors import InputError, notices
 from ..models.definition import Model
 from ..schedules.advice import STATUS_ADVICE, WARNING_ADVICE
@@ -26,6 +29,7 @@ from .layout import Arrangement
 from .overview import LISTED, SAMPLE, SHOWN, Digest, draw_residuals, draw_spreads
 from .panels import draw_panels
 from .pooled_report import pooled_page, pooled_pictures
+from .result_report import result_page
 from .selection import worst_rows
 from .style import SETTINGS
 
@@ -57,17 +61,29 @@ def report(
 ) -> Report:
     """One web page on a whole batch: on its fits, or on its pooled estimates.
 
-    Parameters:
-        data: a `Pooled`, or anything that `read` takes.
-        models: the curves to fit, the first being the main one.
-        output: also save the page, as .html.
-        by: the statistic that ranks the models.
-        within, over, keep_totals, suppressed_below, standard: as in `pool`. With any of them the page is
-            about the pooled estimates, and about fits only if `models` are named.
-        options: those of `fit`.
+    Parameters
+    ----------
+    data
+        A `Fit`, `Comparison`, `Bootstrap` or `Pooled`, or anything that `read` takes.
+    models
+        The curves to fit, the first being the main one.
+    output
+        Also save the page, as .html.
+    by
+        The statistic that ranks the models.
+    within, over, keep_totals, suppressed_below, standard
+        As in `pool`. With any of them the page is about the pooled estimates, and about fits only if `models`
+        are named.
+    **options
+        Those of `fit`.
 
-    Returns a `Report`, with the page in `html`.
+    Returns
+    -------
+    Report
+        The page, in `html`, and the counts of statuses and warnings.
 
+    Examples
+    --------
     >>> import fastfert
     >>> fastfert.report(fastfert.example(), "hadwiger").status_counts
     {'converged': 8}
@@ -77,20 +93,21 @@ def report(
     pooling: dict[str, Any] = {"within": within, "over": over, "keep_totals": keep_totals}
     pooling |= {"suppressed_below": suppressed_below, "standard": standard}
     pooling = {name: value for name, value in pooling.items() if value is not None}
-    inputs = data._inputs if isinstance(data, Pooled) else input_paths(data, options | pooling)
+    is_made = isinstance(data, Fit | Comparison | Bootstrap) or (isinstance(data, Pooled) and not models)
+    inputs = data._inputs if isinstance(data, Result) else input_paths(data, options | pooling)
     with contextlib.ExitStack() as stack:
         file = None if output is None else stack.enter_context(atomic_file(output, inputs))
         stack.enter_context(matplotlib.rc_context(SETTINGS))
-        if isinstance(data, Pooled):
+        if is_made:
             if idle := [
                 *pooling,
                 *(name for name in options if name != "progress"),
                 *["models"] * bool(models),
             ]:
-                notices.warning(f"These options have no effect on a pooled result: {', '.join(idle)}.")
-            made = _on_pooled(data)
+                notices.warning(f"These options have no effect on a finished result: {', '.join(idle)}.")
+            made = _on_result(data)
         elif pooling and not models:
-            made = _on_pooled(pool(data, **pooling, **options))
+            made = _on_result(pool(data, **pooling, **options))
         else:
             listed = [models] if isinstance(models, str | Model) else list(models or DEFAULT_MODELS)
             made = _on_fits(data, listed, by, pooling, options)
@@ -99,8 +116,9 @@ def report(
     return made
 
 
-def _on_pooled(pooled: Pooled) -> Report:
-    return Report(pooled_page(pooled), dict(pooled.status_counts()), dict(pooled.warning_counts()))
+def _on_result(result: Result) -> Report:
+    page = pooled_page(result) if isinstance(result, Pooled) and result.has_rates else result_page(result)
+    return Report(page, dict(result.status_counts()), dict(result.warning_counts()))
 
 
 def _on_fits(
@@ -116,12 +134,14 @@ def _on_fits(
             pooled = pool(batches[0], **pooling, **shared)
         for batch in batches:
             total = batch.reading.schedules if batch.reading and batch is not data else len(batch)
-            comparison = compare(batch, models, by=by, **{"total": total} | options)
+            options.setdefault("total", total)
+            comparison = compare(batch, models, by=by, **options)
             digest.add(batch, comparison)
             options["backend"] = comparison.options["backend"]
 
     def refit(schedules: Schedules) -> list[Fit]:
-        return list(compare(schedules, models, by="sse", **options | {"progress": None}).fits.values())
+        quiet = {name: value for name, value in options.items() if name not in ("progress", "total")}
+        return list(compare(schedules, models, by="sse", **quiet).fits.values())
 
     page = _page(digest, refit(digest.pool("sample")), refit(digest.pool("worst")), by, pooled)
     statuses, warnings = (

@@ -91,3 +91,19 @@ def test_a_report_on_a_pooled_result_is_about_it(pooled):
     assert report.status_counts == {"converged": 36}
     assert "Pooled trends" in report.html and "Totals" in report.html and "Worst fits" not in report.html
     assert f"{pooled['tfr'][0]:.4g}" in report.html
+
+
+def test_saved_results_are_drawn_and_reported_as_they_stand(pooled, tmp_path):
+    data = pooled.observed[:4]
+    intervals = fastfert.bootstrap(data, "hadwiger", replicates=20, backend="numpy")
+    results = {
+        "Worst fits": fastfert.fit(data, "hadwiger"),
+        "Areas by TFR": intervals,
+        "Pooled trends": pooled,
+    }
+    for expected, result in results.items():
+        result.write(tmp_path / "saved.parquet")
+        saved = fastfert.load(tmp_path / "saved.parquet")
+        assert expected in fastfert.report(saved).html and "D1" in texts(fastfert.plot(saved, panels=1))
+    (panel,) = fastfert.plot(intervals).axes
+    np.testing.assert_allclose(panel.lines[0].get_xdata(), np.sort(intervals["tfr"]))

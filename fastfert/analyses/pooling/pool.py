@@ -73,21 +73,38 @@ def pool(
 ) -> Pooled:
     """Estimate each schedule from its own counts and from those of the others.
 
-    Parameters:
-        data: births and woman-years, as `Schedules` or anything that `read` takes.
-        model: add this curve's parameters, with intervals from fitting `replicates` draws of each schedule.
-        within: groupings to borrow within, each a key or a list of keys, as in ["state", ["urban", "coast"]].
-        over: the key that holds the time. Schedules that agree in every other key are one area's series.
-        keep_totals: keys of groups whose pooled births must add up to their observed ones, age by age.
-        suppressed_below: a missing count beside a known exposure is under this number.
-        standard: one schedule, as `Schedules` or anything that `read` takes, that supplies the age pattern.
-        level: that of the limits.
-        seed: for the model's draws.
-        design_effect: multiplies the variance of survey counts.
-        options: those of `read`, and for the model those of `fit`.
+    Parameters
+    ----------
+    data
+        Births and woman-years, as `Schedules` or anything that `read` takes.
+    model
+        Add this curve's parameters, with intervals from fitting `replicates` draws of each schedule.
+    within
+        Groupings to borrow within, each a key or a list of keys, as in ["state", ["urban", "coast"]].
+    over
+        The key that holds the time. Schedules that agree in every other key are one area's series.
+    keep_totals
+        Keys of groups whose pooled births must add up to their observed ones, age by age.
+    suppressed_below
+        A missing count beside a known exposure is under this number.
+    standard
+        One schedule, as `Schedules` or anything that `read` takes, that supplies the age pattern.
+    level
+        That of the limits.
+    seed
+        For the model's draws.
+    design_effect
+        Multiplies the variance of survey counts.
+    **options
+        Those of `read`, and for the model those of `fit`.
 
-    Returns a `Pooled`, with a row for each schedule.
+    Returns
+    -------
+    Pooled
+        A row for each schedule.
 
+    Examples
+    --------
     >>> import fastfert
     >>> districts = fastfert.simulate(n=12, states=3, years=range(2020, 2024), births=40)
     >>> pooled = fastfert.pool(districts, within="state", over="year")
@@ -142,7 +159,7 @@ def pool(
         described |= {"fit": job.described(), "parameters": list(job.plan.model.names)}
         described |= {"replicates": replicates, "seed": seed, "backend": job.backend}
     inputs = [] if outside is None else input_paths(outside, {})
-    result = Pooled(with_keys(keys, table), described, schedules, found, inputs)
+    result = Pooled(with_keys(keys, table), described, keys.column_names, (schedules, found), inputs)
     _announce(result)
     return result
 

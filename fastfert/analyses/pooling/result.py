@@ -1,5 +1,6 @@
 """`Pooled`: the table of pooled estimates, and the rates behind it."""
 
+import copy
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -12,20 +13,30 @@ from numpy.typing import ArrayLike
 from ...engine.graduation.block import Graduator
 from ...engine.pooling.differences import difference_errors
 from ...engine.pooling.estimates import Estimates, State
-from ...engine.pooling.summaries import averaging_onto, measure_columns, rate_limits, with_estimates
-from ...errors import InputError
+from ...engine.pooling.summaries import (
+    averaging_onto,
+    measure_columns,
+    normal_multiple,
+    rate_limits,
+    with_estimates,
+)
+from ...errors import InputError, notices
 from ...schedules import arrays
 from ...schedules.ages import AgeGrid
 from ...schedules.collection import Schedules
+from ...schedules.keys import key_hashes
 from ...schedules.provenance import marked
+from ...writing.atomic import PathLike
+from ...writing.saved import with_state
+from ..differences import Differences, Pairs, Spread, Twin, versus
 from ..fit_result import check_level, long_table
 from ..inputs import input_paths
-from ..results import Result, with_keys
+from ..results import Result, Rows, with_keys
 from .structure import Keys, key_names
-from .table import STATUSES, pooled_table
+from .table import pooled_table
 from .totals import group_totals, require_women
 
-Rows = int | slice | Sequence[int] | np.ndarray
+_PLAIN_FORMATS = (".csv", ".tsv", ".xlsx")
 _OF_THE_CURVE = ("fit", "parameters", "replicates", "seed")
 
 
@@ -42,16 +53,57 @@ class Pooled(Result):
         self,
         table: pa.Table,
         options: dict[str, Any],
-        observed: Schedules,
-        estimates: Estimates,
+        keys: Sequence[str],
+        rates: tuple[Schedules, Estimates] | None,
         inputs: Iterable[Path] = (),
     ) -> None:
-        super().__init__(table, observed.keys.column_names, options, [*inputs, *input_paths(observed, {})])
-        self.observed, self._estimates = observed, estimates
-        self.schedules, self.group_schedules = (
-            Schedules(rates, observed.grid, observed.keys, reading=observed.reading, derived="pooled")
-            for rates in (estimates.rates, estimates.group_rates)
-        )
+        """`rates` holds the data and the estimates. A file may lack them."""
+        super().__init__(table, keys, options, [*inputs, *(input_paths(rates[0], {}) if rates else ())])
+        self._rates = rates
+
+    @property
+    def has_rates(self) -> bool:
+        """False for a table that was saved without them, which gives no curves, totals or differences."""
+        return self._rates is not None
+
+    def _required_rates(self) -> tuple[Schedules, Estimates]:
+        if self._rates is None:
+            raise InputError("This pooled table was saved without its rates. Pool the data again.")
+        return self._rates
+
+    @property
+    def observed(self) -> Schedules:
+        return self._required_rates()[0]
+
+    @property
+    def _estimates(self) -> Estimates:
+        return self._required_rates()[1]
+
+    @property
+    def schedules(self) -> Schedules:
+        return self._as_schedules(self._estimates.rates)
+
+    @property
+    def group_schedules(self) -> Schedules:
+        return self._as_schedules(self._estimates.group_rates)
+
+    def _as_schedules(self, rates: np.ndarray) -> Schedules:
+        observed = self.observed
+        return Schedules(rates, observed.grid, observed.keys, reading=observed.reading, derived="pooled")
+
+    def as_input(self) -> Schedules:
+        return self.schedules
+
+    def for_file(self, path: PathLike | None) -> "Pooled":
+        """With the state in its table's description, if the file is of a format that `load` opens."""
+        saved = copy.copy(self)
+        if self.has_rates and Path(str(path)).suffix.lower() not in _PLAIN_FORMATS and path is not None:
+            saved._table = with_state(self._table, self.state())
+        return saved
+
+    def write(self, path: PathLike) -> None:
+        """Save as .parquet, .arrow, .csv, .tsv or .xlsx, whole or not at all. `load` opens the first two."""
+        Result.write(self.for_file(path), path)
 
     def headline_columns(self) -> list[str]:
         if parameters := self.options.get("parameters"):
@@ -59,14 +111,15 @@ class Pooled(Result):
         return ["births", "tfr_observed", "tfr", "tfr_low", "tfr_high", "mean_age", "own_share", "status"]
 
     def status_counts(self) -> Counter[str]:
-        found = Counter(self._table.column(len(self.keys)).to_pylist())
-        return Counter({status: found[status] for status in STATUSES if status in found})
+        """A pool has a status of its own, `no_data`."""
+        return Counter(self._table["status"].to_pylist())
 
     def take(self, rows: Rows) -> "Pooled":
         """The schedules at the given positions, slice or mask."""
         rows = np.atleast_1d(np.arange(len(self))[rows])
         table = self._table.take(arrays.from_numpy(rows))
-        return Pooled(table, self.options, self.observed[rows], self._estimates.take(rows), self._inputs)
+        rates = (self.observed[rows], self._estimates.take(rows)) if self.has_rates else None
+        return Pooled(table, self.options, self.keys, rates, self._inputs)
 
     def curves(
         self, ages: ArrayLike | None = None, widths: ArrayLike = 1, *, level: float | None = None
@@ -89,11 +142,18 @@ class Pooled(Result):
     def totals(self, by: Keys = ()) -> "Pooled":
         """The areas added up, weighted by their women at each age.
 
-        Parameters:
-            by: the keys that a group's schedules share. Without any, all form one group.
+        Parameters
+        ----------
+        by
+            The keys that a group's schedules share. Without any, all form one group.
 
-        Returns a `Pooled` with a row for each group, whose limits allow for what its areas' errors share.
+        Returns
+        -------
+        Pooled
+            A row for each group, whose limits allow for what its areas' errors share.
 
+        Examples
+        --------
         >>> import fastfert
         >>> districts = fastfert.simulate(n=12, states=3, years=range(2020, 2024), births=40)
         >>> pooled = fastfert.pool(districts, within="state", over="year")
@@ -105,7 +165,9 @@ class Pooled(Result):
         observed, found = group_totals(self.observed, self._estimates, names)
         table = with_keys(observed.keys, pooled_table(observed, found, self.options["level"]))
         options = {name: value for name, value in self.options.items() if name not in _OF_THE_CURVE}
-        return Pooled(table, options | {"totals_by": names}, observed, found, self._inputs)
+        return Pooled(
+            table, options | {"totals_by": names}, observed.keys.column_names, (observed, found), self._inputs
+        )
 
     def limits(self, measure: str, level: float | None = None) -> tuple[np.ndarray, np.ndarray]:
         """A column's lower and upper limits, at the result's own level or at another."""
@@ -128,20 +190,43 @@ class Pooled(Result):
         """
         return difference_errors(self.observed.grid, self._estimates, np.asarray(rows), np.asarray(twins))
 
+    def versus(self, twin: Twin, *, level: float | None = None) -> Differences:
+        """Each row's measures minus those of its twin, such as {"year": 2015}, with errors and limits."""
+        level = self.options["level"] if level is None else level
+        check_level(level)
+        multiple = normal_multiple(level)
+
+        def spreads(pairs: Pairs) -> dict[str, Spread]:
+            errors = self.difference_errors(*pairs)
+            return {name: Spread(error, multiple * error, multiple * error) for name, error in errors.items()}
+
+        return versus(self, twin, level, spreads)
+
     def state(self) -> State:
         """All that `from_state` needs beside the table and the options."""
         observed = {"observed": self.observed.rates, "exposure": np.asarray(self.observed.exposure)}
-        return observed | self._estimates.state()
+        return observed | {"key_hashes": key_hashes(self.key_table)} | self._estimates.state()
 
     @classmethod
     def from_state(
-        cls, table: pa.Table, keys: Sequence[str], options: Mapping[str, Any], state: Mapping[str, np.ndarray]
+        cls,
+        table: pa.Table,
+        keys: Sequence[str],
+        options: Mapping[str, Any],
+        state: Mapping[str, np.ndarray] | None,
+        inputs: Iterable[Path] = (),
     ) -> "Pooled":
-        """`keys` names the table's first columns."""
+        """`keys` names the table's first columns. Without a `state` only the table is there."""
+        if state is None:
+            return cls(table, dict(options), keys, None, inputs)
         key_table = pa.Table.from_arrays(table.columns[: len(keys)], list(keys))
-        grid = AgeGrid.of(options["ages"], options["widths"])
+        grid, found = AgeGrid.of(options["ages"], options["widths"]), Estimates.from_state(state)
+        # A program may have sorted or filtered the rows and kept the description.
+        if not np.array_equal(key_hashes(key_table), state["key_hashes"]):
+            notices.warning("The rows of this pooled table were changed after pooling, so it has no rates.")
+            return cls(table, dict(options), keys, None, inputs)
         observed = Schedules(state["observed"], grid, key_table, state["exposure"])
-        return cls(table, dict(options), observed, Estimates.from_state(state))
+        return cls(table, dict(options), keys, (observed, found), inputs)
 
 
 def _on_intervals(schedules: Schedules, grid: AgeGrid) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option, Typer
 
@@ -75,23 +75,42 @@ def plot(
 ) -> None:
     """Draw observed and fitted rates, and more."""
     pooling = pool_keywords(within, over, keep_totals, suppressed_below, standard)
-    implied = "pooled" if pooling else "graduated" if smooth else "fit"
+    saved = _saved_result(source, data, reading, fitting, model)
+    is_pooled = bool(pooling) or (saved is not None and saved.kind == "pool")
+    implied = "pooled" if is_pooled else "graduated" if smooth else "fit"
     drawn = "trend" if y else implied if kind == "fit" else kind
-    is_pooled = drawn in ("pooled", "ranking") or (drawn == "trend" and bool(pooling))
+    is_pooled = drawn in ("pooled", "ranking") or (drawn == "trend" and is_pooled)
     _note_idle_options(drawn, kind, is_pooled, worst, replicates)
-    choice: Options = {"kind": drawn, "where": _conditions(where), "worst": worst, "panels": panels, "y": y}
+    choice: Options = {"kind": kind, "where": _conditions(where), "worst": worst, "panels": panels, "y": y}
     choice |= {"time": time_key, "level": level, "replicates": replicates, "seed": seed, "output": output}
     choice |= {"overlay": groupings([overlay or ""])[0], "same_scale": same_scale}
     if is_pooled:
         choice |= pooling
     elif drawn == "graduated" and smooth:
         choice["smooth"] = smooth
-    if is_saved(source, data, fitting, model):
-        fastfert.plot(fastfert.load(source, data=data, **reading), **choice)
+    if saved is not None:
+        fastfert.plot(saved, **choice)
     else:
         with fit_keywords(fitting) as options:
             fastfert.plot(source, model or DEFAULT_MODEL, **choice, **reading, **options)
     terminal.say(f"Wrote {output}.")
+
+
+def _saved_result(
+    source: str, data: str | None, reading: Options, fitting: Options, models: list[str] | None
+) -> Any:
+    """What INPUT holds, if it is a result to show as it stands. One that holds rates can be fitted too."""
+    kind, is_to_fit = fastfert.saved_kind(source), bool(models or fitting or reading)
+    if kind in ("comparison", "bootstrap") and (models or fitting):
+        raise fastfert.InputError(
+            f"{source} is a saved {kind}. To change its options, give the data instead."
+        )
+    is_shown = kind in ("comparison", "bootstrap") or (kind in ("pool", "graduate") and not is_to_fit)
+    return (
+        fastfert.load(source, data=data, **reading)
+        if is_shown or is_saved(source, data, fitting, models)
+        else None
+    )
 
 
 def _conditions(where: list[str] | None) -> dict[str, list[str]]:
@@ -135,6 +154,7 @@ def report(
     fitting: Options,
     model: Models = None,
     by: By = "aicc",
+    data: Data = None,
     within: Within = None,
     over: Over = None,
     keep_totals: KeepTotals = None,
@@ -145,9 +165,13 @@ def report(
     """One HTML page on the whole batch, which opens offline."""
     began = time.monotonic()
     pooling = pool_keywords(within, over, keep_totals, suppressed_below, standard)
-    is_of_fits = bool(model or not pooling)
+    saved = _saved_result(source, data, reading, fitting, model)
+    is_of_fits = bool(model or not pooling) and getattr(saved, "kind", None) != "pool"
     no_effect([] if is_of_fits else ["--by"], "on pooled estimates without --model")
     settings: Options = {"output": output, "by": by} | pooling
     with fit_keywords(fitting) as options, terminal.progress(None) as advance:
-        page = fastfert.report(source, model, **settings, progress=advance, **reading, **options)
+        given = reading | options if saved is None else {}
+        page = fastfert.report(
+            source if saved is None else saved, model, **settings, progress=advance, **given
+        )
     finish(page.status_counts, page.warning_counts, "fits" if is_of_fits else "schedules", began, strict)

@@ -11,7 +11,21 @@ import fastfert
 from ...errors import require_choice
 from ..options import FITTING, READING, Options, age_grid, fit_keywords, no_effect, with_options
 from ..streaming import BATCH, running
-from .shared import Ages, Input, IntervalLevel, Output, Seed, Standard, Strict, Within, examples, groupings
+from .shared import (
+    Ages,
+    Input,
+    IntervalLevel,
+    Output,
+    Seed,
+    Standard,
+    Strict,
+    Versus,
+    Within,
+    examples,
+    groupings,
+    require_twin,
+    twin_of,
+)
 
 app = Typer()
 Over = Annotated[str | None, Option(metavar="KEY", help="Pool through time: the key of years or periods.")]
@@ -72,6 +86,7 @@ def pool(
     total_curves_to: Annotated[
         Path | None, Option(help="Write their rates, with limits, to this file.")
     ] = None,
+    versus: Versus = None,
     output: Output = None,
     strict: Strict = False,
 ) -> None:
@@ -85,6 +100,7 @@ def pool(
     with running(source, output, reading, strict) as run, fit_keywords(fitting) as options:
         write_curves = run.writer(curves_to, len(grid.get("ages", ()))) if curves_to else None
         schedules = fastfert.read(source, **reading)
+        require_twin(schedules, versus)
         run.expect(len(schedules), schedules.grid)
         # These have fewer rows than there are schedules, so they are opened once those are announced.
         write_totals, write_total_curves = (
@@ -96,11 +112,11 @@ def pool(
             schedules, model, level=level, replicates=replicates, seed=seed, **settings, **options
         )
         totals = None if total_keys is None else result.totals(total_keys)
-        run.emit(result, result)
+        run.emit(result.versus(twin_of(versus)) if versus else result.for_file(output), result)
         if write_curves:
             _write_curves(write_curves, result, grid)
         if totals is not None and write_totals:
-            write_totals(totals.to_arrow())
+            write_totals(totals.for_file(totals_to).to_arrow())
         if totals is not None and write_total_curves:
             _write_curves(write_total_curves, totals, grid)
 

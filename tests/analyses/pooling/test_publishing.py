@@ -81,6 +81,28 @@ def test_the_state_gives_the_result_back(case):
         assert errors[0] == result.difference_errors(*pair)["tfr"][0] > errors[1] == 0
 
 
+@pytest.mark.parametrize("suffix", ["parquet", "arrow"])
+def test_a_saved_result_reopens_with_its_rates(suffix, tmp_path):
+    pooled = fastfert.pool(drifting()[0][:60], within="state", over="year")
+    pooled.write(tmp_path / f"pooled.{suffix}")
+    again = fastfert.load(tmp_path / f"pooled.{suffix}")
+    assert again.to_arrow().equals(pooled.to_arrow())
+    change = again.versus({"year": 2010})
+    assert change["tfr_difference"][0] == pooled["tfr"][1] - pooled["tfr"][0]
+    assert change["tfr_difference_se"][0] == pytest.approx(pooled.difference_errors([1], [0])["tfr"][0])
+    assert fastfert.graduate(again).rates.sum(axis=1) == pytest.approx(pooled["tfr"])
+
+
+def test_a_table_without_its_own_state_gives_no_rates(case):
+    pooled, _ = case
+    turned = pooled.to_arrow().take(np.arange(360)[::-1])
+    for state in (None, pooled.state()):
+        bare = Pooled.from_state(turned, pooled.keys, pooled.options, state)
+        assert bare.take(0)["tfr"] == pooled["tfr"][-1]
+        with pytest.raises(InputError, match="Pool the data again"):
+            bare.curves()
+
+
 def test_kept_totals_add_up_age_by_age():
     data, _ = drifting()
     pooled = fastfert.pool(data, within="state", over="year", keep_totals=["state", "year"])
