@@ -65,9 +65,10 @@ def check_outputs(outputs: Iterable[PathLike | IO[Any]], inputs: Iterable[Any] =
             raise InputError(f"{name} would become part of the input folder. Write it elsewhere.")
         if any(map(file.is_same, written)):
             raise InputError(f"{name} is named for two outputs. Give each its own file.")
-        if file.path and file.facts and _is_locked(file.path):
-            raise _locked(output)
         written.append(file)
+    for file in written:  # last, since closing a file would not mend the faults above
+        if file.path and file.facts and _is_locked(file.path):
+            raise _locked(file.path)
 
 
 def _real(path: PathLike) -> Path:

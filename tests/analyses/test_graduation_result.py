@@ -12,7 +12,7 @@ from fastfert import Graduation, InputError, Schedules
 from tests.samples import AGES, BIRTHS, GROUPS, WOMEN
 
 YEARS = np.arange(15, 50)
-AREAS = ["007", "7", "Ashby"]
+AREAS = ["007", "7", "E06000001"]
 BY_YEAR = np.random.default_rng(3).integers(50, 400, (3, 35)).astype(float)
 EXPOSURE = BY_YEAR.reshape(3, 7, 5).sum(axis=2)
 COUNTS = np.round(BIRTHS / WOMEN * EXPOSURE)
@@ -66,7 +66,7 @@ def test_the_command_takes_women_or_an_exposure_by_single_year(command, tmp_path
 
 def test_it_prints_and_slices():
     single = fastfert.graduate(DATA)
-    assert "3 schedules × 35 ages" in repr(single) and "Ashby" in single._repr_html_()
+    assert "3 schedules × 35 ages" in repr(single) and "E06000001" in single._repr_html_()
     for part in (single[1], single[1:2], single.take([False, True, False]), single.where({"area": "7"})):
         assert isinstance(part, Graduation) and part.derived == "graduated"
         assert part.to_arrow().to_pylist() == single.to_arrow()[35:70].to_pylist()
