@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..schedules import arrays
 from .check.plausibility import USUAL
 from .check.refusal import refusal
 from .choosing import Head, Trial, binding, judged, passing
 from .chunks import distinct_texts
 from .faults import Fault, Problem, fault_of
-from .numbers import holds_numbers
 from .roles.keys import key_candidates
 from .tables.selection import only_rows
 from .vocabulary import says_identifier
@@ -35,9 +33,8 @@ def choose(head: Head) -> Trial:
         raise refused(head, first)
     cause = " ".join(["The table can be read in more than one way.", *trials[0].proposal.notices])
     choices = [trial.proposal.options for trial in trials if trial.proposal.options]
-    raise refusal(
-        [Fault(Problem.OTHER, cause)], head.chunk, trials[0].proposal.layout, trials[0].schedules, choices
-    )
+    best = trials[0]
+    raise refusal([Fault(Problem.OTHER, cause)], head.chunk, best.proposal.layout, best.schedules, choices)
 
 
 def refused(head: Head, trial: Trial, advise: bool = True) -> InputError:
@@ -53,7 +50,7 @@ def _changes(head: Head, trial: Trial) -> Iterator[Change]:
     """The options that bear on the trial's faults."""
     options, layout, sample = head.wanted.options, trial.proposal.layout, head.chunk.table
     problems = {fault.problem for fault in trial.faults}
-    if options.decimal is None and not trial.proposal.whole_numbers or Problem.DECIMAL_MARK in problems:
+    if Problem.DECIMAL_MARK in problems or not (options.decimal or trial.proposal.whole_numbers):
         yield from ({"decimal": mark} for mark in ".,")
     if options.per is None and layout.quantities[0] == "rate":
         yield from ({"per": per} for per in _possible_units(trial, problems))
@@ -63,17 +60,10 @@ def _changes(head: Head, trial: Trial) -> Iterator[Change]:
         fewer = ([key for key in layout.keys if key != drop] for drop in layout.keys[:MOST_TRIES])
         yield from ({"id": keys} for keys in (key_candidates(sample, layout), *fewer) if keys)
     if problems - {Problem.FEW_AGES, Problem.DECIMAL_MARK, Problem.AGE_WIDTH, Problem.DUPLICATES}:
-        roles = layout.roles
-        names = [
-            n for n in sample.column_names[:40] if roles.get(n) != "age" and arrays.is_text(sample[n].type)
-        ]
-        labels = [
-            n for n in names if not holds_numbers(sample[n]) and not (n in layout.keys and says_identifier(n))
-        ]
-        choices = {name: distinct_texts(sample[name]) for name in labels}
-        for name in sorted(
-            (n for n in labels if 1 < len(choices[n]) <= MOST_TRIES), key=lambda n: len(choices[n])
-        )[:3]:
+        values = {cells.column for cells in layout.cells} | {layout.rows.age}
+        names = [n for n in sample.column_names[:40] if n not in values and not says_identifier(n)]
+        choices = {name: distinct_texts(sample[name], MOST_TRIES + 1) for name in names}
+        for name in [name for name in names if 1 < len(choices[name]) <= MOST_TRIES][-3:]:
             yield from ({"rows": {name: text}} for text in choices[name] if text)
 
 
@@ -82,18 +72,13 @@ def _possible_units(trial: Trial, problems: set[Problem]) -> list[float | str]:
     evidence = trial.evidence
     if evidence.speaks_of_counts or problems & {Problem.COUNTS_AS_RATES, Problem.MIXED_QUANTITIES}:
         return []
-    said = " ".join([evidence.caption, *(f"{c.item} {c.column}" for c in trial.proposal.layout.cells[:3])])
-    stated = [
-        per
-        for per in (100, 10_000, 100_000)
-        if re.search(rf"(?<![\d.,]){per}(?!\d)", re.sub(r"[ ,.](?=000)", "", said))
-    ]
-    if trial.proposal.whole_numbers and not evidence.speaks_of_rates:
-        return []
-    return [
-        *dict.fromkeys([1, 100, 1000, *stated]),
-        *(["shares"] if Problem.PERHAPS_SHARES in problems else []),
-    ]
+    names = [f"{cells.item} {cells.column}" for cells in trial.proposal.layout.cells[:3]]
+    numbers = re.findall(r"[\d.,]+", re.sub(r"[ ,.](?=000)", "", " ".join([evidence.caption, *names])))
+    stated = [per for per in (100, 1000, 10_000, 100_000) if str(per) in {n.strip(".,") for n in numbers}]
+    if trial.proposal.whole_numbers:
+        return [*stated]
+    shares = ["shares"] if Problem.PERHAPS_SHARES in problems else []
+    return [*dict.fromkeys([1, 100, 1000, *stated]), *shares]
 
 
 def _passes(head: Head, change: Change) -> bool:

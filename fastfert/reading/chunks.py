@@ -48,7 +48,7 @@ class Table(NamedTuple):
     caption: str = ""  # titles and units
     across: str = ""  # what the columns stand for, where a corner cell such as geo\TIME says so
     descriptions: Mapping[str, str] = {}  # of columns, such as Stata's variable labels
-    may_be_shares: bool = True
+    is_derived: bool = False  # whether fastfert wrote it, as rates that it estimated
 
     @property
     def place(self) -> str:

@@ -13,7 +13,7 @@ from ..schedules import arrays
 from ..schedules.keys import encode
 from .assembly.spill import Spill
 from .chunks import Chunk, distinct_texts
-from .vocabulary import quantity_of, says_indicator, says_remark
+from .vocabulary import quantity_of, says_indicator, says_remark, sex_of
 
 
 def peek(chunks: Iterator[Chunk], most: int, scratch: Path) -> tuple[Chunk, bool, Iterator[Chunk]]:
@@ -31,11 +31,10 @@ def peek(chunks: Iterator[Chunk], most: int, scratch: Path) -> tuple[Chunk, bool
     for chunk in chunks:
         held.append(chunk)
         items.update(distinct_texts(chunk.table[name], most) if len(items) < most else ())
-    taken: Counter[object] = Counter()
-    firsts = [
-        _first_of_each(chunk, name, most // len(items), taken) for chunk in held if len(items) < most // 20
-    ]
-    return _joined(firsts, 2 * most) if firsts else head, False, held.drain()
+    if (quota := most // len(items)) > 20:
+        taken: Counter[object] = Counter()
+        head = _joined([_first_of_each(chunk, name, quota, taken) for chunk in held], most)
+    return head, False, held.drain()
 
 
 def _joined(chunks: list[Chunk], most: int) -> Chunk:
@@ -45,14 +44,12 @@ def _joined(chunks: list[Chunk], most: int) -> Chunk:
 
 
 def _item_column(table: pa.Table) -> str | None:
+    """One whose name or values speak of quantities."""
     for name, column in zip(table.column_names[:40], table.columns):
-        if arrays.is_text(column.type) and not says_remark(name):
-            quantities = [quantity_of(text) for text in distinct_texts(column, 20)]
-            are_named = {"rate", "births", "exposure"} & {*quantities} and 2 * quantities.count(None) < len(
-                quantities
-            )
-            if are_named or says_indicator(name):
-                return name
+        texts = distinct_texts(column, 20) if arrays.is_text(column.type) and not says_remark(name) else []
+        named = [text for text in texts if quantity_of(text) not in (None, "other") and not sex_of(text)]
+        if 2 * len(named) > len(texts) or (texts and says_indicator(name)):
+            return name
     return None
 
 
@@ -60,8 +57,6 @@ def _first_of_each(chunk: Chunk, name: str, quota: int, taken: Counter[object]) 
     codes, items = encode(chunk.table[name])
     rows = []
     for code, item in enumerate(items.to_pylist()):
-        rows.append(
-            np.flatnonzero(codes == code)[: quota - taken[item]] if taken[item] < quota else codes[:0]
-        )
+        rows.append(np.flatnonzero(codes == code)[: quota - taken[item]])
         taken[item] += len(rows[-1])
     return chunk.take(np.sort(np.concatenate(rows)))

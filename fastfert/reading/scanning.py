@@ -1,7 +1,7 @@
 """Read an input through all the stages, and hand out its schedules batch by batch."""
 
 import contextlib
-import dataclasses
+import copy
 import math
 import os
 import tempfile
@@ -26,7 +26,7 @@ from .roles import units
 from .roles.placements import names_a_measure
 from .roles.proposals import Wanted
 from .tables.rectangle import tables_of
-from .tables.selection import only_rows, without_derivation
+from .tables.selection import only_rows, own_layout, without_derivation
 
 HEAD_ROWS = 20_000
 _SHARED_WITH_EXPOSURE = ("id", "age", "age_width", "sheet", "prefer", "decimal", "encoding", "open_ages")
@@ -42,7 +42,7 @@ class Scan:
         try:
             with contextlib.ExitStack() as files:  # Windows removes no file that is open
                 opener = Opener(options, Path(self._folder.name), self.reading.notices, files)
-                self._assembled = _read(opener.open(source), opener, bare_values, self.reading)
+                self._assembled, self.reading = _read(opener.open(source), opener, bare_values, self.reading)
         except BaseException as error:
             self.close()
             if isinstance(error, InputError):
@@ -65,12 +65,12 @@ class Scan:
         self.close()
 
 
-def _read(sheets: list[Sheet], opener: Opener, bare: bool, reading: Reading) -> Assembled:
+def _read(sheets: list[Sheet], opener: Opener, bare: bool, reading: Reading) -> tuple[Assembled, Reading]:
     """The one sheet that reads as fertility."""
     read: dict[str, tuple[Assembled, Reading]] = {}
     errors: dict[str, InputError] = {}
     for name, table in tables_of(sheets, opener.options, errors).items():
-        own = Reading(reading.source)
+        own = copy.deepcopy(reading)
         try:
             read[name] = _read_table(table, opener, bare, own), own
             own.notices += [] if bare else _idle_options(opener.options, bool(name), table, read[name][0])
@@ -83,24 +83,19 @@ def _read(sheets: list[Sheet], opener: Opener, bare: bool, reading: Reading) -> 
         )
     if not read:
         name, cause = next(iter(errors.items()))
-        raise InputError(
-            f"No sheet of {listed(list(errors))} can be read. {name!r}: " * (len(errors) > 1) + str(cause)
-        )
+        others = f"No sheet of {listed(list(errors))} can be read. {name!r}: " if len(errors) > 1 else ""
+        raise InputError(f"{others}{cause}")
     ((assembled, own),) = read.values()
-    for field in dataclasses.fields(Reading)[1:]:
-        mine, found = getattr(reading, field.name), getattr(own, field.name)
-        setattr(reading, field.name, mine + found)
-    reading.notices += [
-        f"Skipped the sheet {name!r}: {str(error).splitlines()[0]}" for name, error in errors.items()
-    ]
-    return assembled
+    own.notices += [f"Skipped the sheet {name!r}: {str(e).splitlines()[0]}" for name, e in errors.items()]
+    return assembled, own
 
 
 def _read_table(table: Table, opener: Opener, bare: bool, reading: Reading) -> Assembled:
     options, derivations = opener.options, list[str]()
     chunks = only_rows(table.chunks, options.rows) if options.rows else table.chunks
     first, whole, chunks = peek(without_derivation(chunks, derivations), HEAD_ROWS, opener.scratch)
-    table = table._replace(may_be_shares=not derivations)
+    if derivations:
+        table, options = table._replace(is_derived=True), own_layout(first.table.column_names, options)
     outside = _outside_exposure(options, first.table, reading)
     kind = None if outside is None else "file" if isinstance(outside, Schedules) else "number"
     head = Head(table, first, whole, Wanted(options, kind, bare), outside, opener.scratch)
@@ -147,7 +142,7 @@ def _describe(reading: Reading, head: Head, trial: Trial, assembled: Assembled) 
     unused = [name for name in head.chunk.table.column_names if name not in roles]
     if ages := [name for name in unused if is_age(name)]:
         reading.notices.append(f"Set aside the columns {listed(ages, 60)}, though their names have ages.")
-    if others := [name for name in unused if not is_age(name)]:
+    if others := [name for name in unused if not is_age(name) and not head.table.is_derived]:
         reading.notices.append(f"Set aside the columns {listed(others)}. Choose keys with --id.")
     reading.notices += head.table.notices + assembled.notices
     reading.notices += [f"{fault.text} It is read as stated all the same." for fault in trial.faults]

@@ -48,7 +48,10 @@ says_identifier = Words(
     r"(id|code|fips|iso|name|year|period|time|date|cohort|country|region|state|district|county|province|area|"
     r"geo|location|survey|variant|scenario|level|order|parity|año|année|jahr)\d?"
 )
-says_how_many = Words("(number|no|num|n|nombre|n[uú]mero) (of|de)|^n$|anzahl|aantal|count|sample size|cases")
+says_how_many = Words(
+    "(number|no|num|n|nombre|n[uú]mero) (of|de)|^n$|anzahl|aantal|count|sample size|"
+    "(cases|mothers|respondents|sample)$"
+)
 says_indicator = Words(
     r"measures?|indi[ck]a[td]\w+|items?|variables?|statistics?|quantity|metric|contents?|units?|uom|"
     "characteristics?|merkmal|onderwerp|項目|항목"
@@ -81,7 +84,7 @@ NOTE = rf"^(#\s|##|\*|©|---|†|\(?({_NOTE_WORDS})\b\s*[:.)])"
 YEAR = re.compile(r"(?<!\d)(?:1[89]|2[01])\d\d(?!\d)")
 _REMARK = r"\(.*\)|\[.*\]|(?:prov|prel|rev|est|final|proj|vorl|voorl|forel)[^\W\d]*(?: [^\W\d]+)?"
 _PERIOD = re.compile(
-    rf"(?:\w+:? )?({YEAR.pattern}(?: ?[-–/] ?\d{{2,4}}|\.(?:0[1-9]|1[0-2]))?)(?!\d)"
+    rf"(?:\w+:? )?({YEAR.pattern}(?: ?[-–/] ?\d{{2,4}}|\.(?:1[0-2]|0?[1-9]))?)(?!\d)"
     rf"[\W_]{{0,4}}?(?:{_REMARK})?[\d, ]{{0,6}}\w{{0,2}}\W{{0,8}}",
     re.IGNORECASE,
 )

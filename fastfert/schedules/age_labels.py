@@ -56,6 +56,7 @@ _FORMS = [
     ("range", r"(?<![\d.,] )(?<![\d.,])([1-5][05]) ([1-5][49])$"),
     ("through", r"(?:<=|≤|(?<![a-z])le|up to|fino a|hasta)[ _]*(?:age )?" + _AGE),
     ("through", r"(?:^[-~] ?| [-~])(1[2-9]|2[0-4])(?![\d.,])"),
+    ("over", r"(?<![\d.,])([3-9]\d)" + _YEARS + "-$"),
     ("through", _AGE + _YEARS + rf"(?:-$|{_AND}(?:{_YOUNGER})|以下|이하)"),
     ("under", rf"(?:{_UNDER})[ _]*(?:age )?" + _AGE),
     ("under", _AGE + _YEARS + "(?:未満|미만)"),
@@ -67,9 +68,12 @@ _FORMS = [
 _PATTERNS = [(kind, re.compile(pattern)) for kind, pattern in _FORMS]
 _MARKS = r"\w{1,2}(?:, ?\w)*"
 _SURE_MARK = re.compile(
-    rf"(?:[⁰¹²³⁴-⁹⁽⁾*†‡§#]| ?[\[({{](?:(?:foot)?note )?{_MARKS}[\])}}]| ?[\\^]{_MARKS}\\?| \d\d?[/)])+$"
+    rf"(?:[⁰¹²³⁴-⁹⁽⁾*†‡§#]| ?[\[({{](?:[a-z ]{{0,8}}notes? )?{_MARKS}[\])}}]| ?[\\^]{_MARKS}\\?| \d\d?[/)])+$"
 )
-_DIGIT_MARK = re.compile(r"(?:(?<=\S) \d|(?<=[a-z]{3})\d|(?<=\+)\d|(?<=\d[05]-\d[49])/?\d)(?:, ?\d)*[)/]?$")
+_DIGIT_MARK = re.compile(
+    r"(?:(?<=\S) \d|(?<=[a-z]{3})\d|(?<=\+)\d|"
+    r"(?<=\d[05]-\d[49])\D{0,5}\d)(?:, ?\d)*(?:[)/]|</sup>)?$"
+)
 # A period before or after an age, as in "2024.06 15-19".
 _PERIOD = re.compile(r"(?<!\S)(?:1[89]|2[01])\d\d(?:[-./]\d\d?| ?[qm]\d\d?)(?!\S)")
 # Dates, periods such as 2019-20, and the names that programs give to nameless columns.

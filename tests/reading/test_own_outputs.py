@@ -38,6 +38,11 @@ def test_derived_rates_keep_their_mark_and_keys(tmp_path, derived, suffix):
     assert schedules.rates[1] == pytest.approx(RATES)
 
 
+def test_keys_of_derived_rates_stay_whatever_they_hold():
+    frame = table("projected").rename(columns={"year": "mean income"})
+    assert fastfert.read(frame).keys.column_names == ["area", "mean income"]
+
+
 def test_a_column_of_other_words_is_a_key():
     schedules = fastfert.read(table("projected").assign(derived="by hand"))
     assert schedules.derived is None and "derived" in schedules.keys.column_names

@@ -57,6 +57,10 @@ LAYOUTS = {
     "plurals": "Area,Age,Rate\n"
     + long("{p},{a},{r}", labels=[f"{g} {'lat' if i % 2 else 'lata'}" for i, g in enumerate(GROUPS)]),
     "notation": "Area,x,fx,N,Bx\n" + long("{p},{a},{r},{w},{b}"),
+    "open ends as dashes": f"Area,-19,{','.join(GROUPS[1:6])},45-\n" + wide("{p},{r}"),
+    "other indicators by age": "Area,Item,Value\n,Fertility,\n"
+    + long("{p},{a},{r}")
+    + ",Population (%),\nAmbry,0-14,21.5\nAmbry,65+,11.5\n",
     "subtotals": "Area,Age,Rate\n" + long("{p},{a},{r}") + "Ambry Total,,400\nSumma,,1200\n",
     "footer across": f"Area,{AGES}\n" + wide("{p},{r}") + "Updated,2024,,,,,,\nVital Office,,,,,,,\n",
 }
@@ -147,6 +151,11 @@ def test_keys_are_text(table, keys):
     schedules = read(table)
     check(schedules, named=False)
     assert schedules.keys.to_pydict() == {"code": keys.split()}
+
+
+def test_a_parity_is_a_key_and_a_count_is_not():
+    schedules = read(f"Area,Number of children,Mothers,{AGES}\n" + wide("{p},1,{total},{r}"))
+    assert schedules.keys.column_names == ["Area", "Number of children"]
 
 
 def test_a_key_that_sounds_like_a_measure_stays_if_it_is_needed():

@@ -36,6 +36,9 @@ def resolve(labels: Sequence[Label], options: Settings, notices: list[str]) -> d
         name = f"under {high:g}" if kind == "under" else f"{low:g} and over"
         advice = "" if options.open_ages else " If its women are of other ages, give --open-ages."
         notices.append(f"The open age group '{name}' is read as {interval_label(start, width)}.{advice}")
+    is_fertile_only = all(start + width <= 55 for start, width in closed)
+    for label in [label for label in opens if label.low >= 60 and is_fertile_only]:
+        notices.append(f"Set aside the ages {interval_label(*found.pop(label))}, far beyond the others.")
     if options.open_ages and not opens:
         notices.append("--open-ages has no effect, since no age group is open.")
     if options.age_width and not points:

@@ -125,7 +125,7 @@ def assemble(
 
     notices += [f"{number:,} {what}" for what, number in blanks.items() if number]
     ages = np.flatnonzero(used | ~used.any())
-    per = vote.decide(notices, table.may_be_shares) if options.per is None else options.per
+    per = vote.decide(notices, may_be_shares=not table.is_derived) if options.per is None else options.per
     types = dict(table.types) | {name: pa.int64() for name in names if name not in not_integers}
     notices = list(dict.fromkeys(notices + arranger.notices() + misspelt))
     result = Assembled(

@@ -55,7 +55,7 @@ def _twin(name: str, column: pa.ChunkedArray, keys: pa.Table) -> str | None:
 
 
 def _year(text: str) -> str:
-    return found[0] if (found := YEAR.match(text)) else text
+    return found[0] if (found := YEAR.search(text)) else text
 
 
 def _women_only(exposure: Schedules, name: str, keys: list[str], notices: list[str]) -> Schedules:

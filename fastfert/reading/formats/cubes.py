@@ -3,6 +3,8 @@
 import json
 import math
 import re
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -70,14 +72,10 @@ def _name_for(labels: list[str], number: int) -> str:
     return "age" if 2 * sum(map(is_age, labels)) > len(labels) else f"series_{number}"
 
 
-def _apart(labels: list[str], codes: list[str]) -> list[str]:
+def _apart(labels: list[str], codes: Sequence[object]) -> list[str]:
     """Namesakes keep their codes."""
-    seen: dict[str, int] = {}
-    for label in labels:
-        seen[label] = seen.get(label, 0) + 1
-    return [
-        label if seen[label] == 1 else f"{label} #{code}" for label, code in zip(labels, codes, strict=True)
-    ]
+    counts, pairs = Counter(map(str.strip, labels)), zip(map(str.strip, labels), codes, strict=True)
+    return [label if counts[label] == 1 else f"{label} #{code}" for label, code in pairs]
 
 
 def _pc_axis(text: str) -> Table:
@@ -89,35 +87,27 @@ def _pc_axis(text: str) -> Table:
         entries[entry[1].strip()], position = strings or [entry[2].strip()], entry.end()
     names = entries.get("STUB", []) + entries.get("HEADING", [])
     labels = {name: entries[f'VALUES("{name}")'] for name in names}
-    codes = {
-        name: entries.get(f'CODES("{name}")') or list(map(str, range(1, len(labels[name]) + 1)))
-        for name in names
-    }
-    dimensions = [
-        (name.strip(), _apart([label.strip() for label in labels[name]], codes[name])) for name in names
-    ]
+    codes = {name: entries.get(f'CODES("{name}")') or range(1, len(labels[name]) + 1) for name in names}
+    dimensions = [(name.strip(), _apart(labels[name], codes[name])) for name in names]
     cells = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|([^\s,;"]+)', data)]
     caption = " ".join(text for key in ("TITLE", "CONTENTS", "UNITS") for text in entries.get(key, []))
-    # With KEYS, each row of data starts with its labels, and rows without data are left out.
-    keys = [
-        codes[n] if entries[f'KEYS("{n}")'] == ["CODES"] else labels[n]
-        for n in names
-        if f'KEYS("{n}")' in entries
-    ]
-    places = None
-    if keys:
-        width = math.prod(len(labels[name]) for name in names[len(keys) :])
-        rows = np.array(cells, object).reshape(-1, len(keys) + width)
-        numbers = [{key: number for number, key in enumerate(own)} for own in keys]
-        starts = np.ravel_multi_index(
-            [[own[key] for key in column] for own, column in zip(numbers, rows.T)], list(map(len, keys))
-        )
-        cells, places = (
-            list(rows[:, len(keys) :].ravel()),
-            np.add.outer(starts * width, np.arange(width)).ravel(),
-        )
+    keyed_by = {name: entries[f'KEYS("{name}")'] for name in names if f'KEYS("{name}")' in entries}
+    keys = [(codes if kind == ["CODES"] else labels)[name] for name, kind in keyed_by.items()]
+    width = math.prod(len(labels[name]) for name in names[len(keys) :])
+    cells, places = _keyed_cells(cells, keys, width) if keys else (cells, None)
     values = arrays.from_texts(["0" if cell == "-" else cell for cell in cells])  # the format's sign for nil
     return cube_table("PC-Axis", dimensions, values, caption, places)
+
+
+def _keyed_cells(
+    cells: list[str], keys: Sequence[Sequence[object]], width: int
+) -> tuple[list[str], np.ndarray]:
+    """The values and their places, where each row starts with its labels and empty rows are left out."""
+    rows = np.array(cells, object).reshape(-1, len(keys) + width)
+    numbers = [{key: number for number, key in enumerate(own)} for own in keys]
+    positions = [[own[key] for key in column] for own, column in zip(numbers, rows.T)]
+    starts = np.ravel_multi_index(positions, list(map(len, keys))) * width
+    return list(rows[:, len(keys) :].ravel()), np.add.outer(starts, np.arange(width)).ravel()
 
 
 def _json_stat(dataset: dict[str, Any]) -> Table:
@@ -127,7 +117,7 @@ def _json_stat(dataset: dict[str, Any]) -> Table:
         category = described[name]["category"]
         labels, index = category.get("label", {}), category.get("index") or list(category["label"])
         codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
-        texts = _apart([str(labels.get(code, code)).strip() for code in codes], codes)
+        texts = _apart([str(labels.get(code, code)) for code in codes], codes)
         dimensions.append((str(described[name].get("label") or name), texts))
         units += [
             str(unit.get("label") or unit.get("base") or "") for unit in category.get("unit", {}).values()

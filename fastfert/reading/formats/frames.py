@@ -124,11 +124,11 @@ def _r_table(name: str, value: Any) -> Table | None:
         return typed_table("R data frame", [from_pandas(value)])
     if not hasattr(value, "dims") or value.dtype.kind not in "iuf":
         return None
-    levels = {
-        str(d): value[d].values + (d not in value.coords) if value[d].dtype.kind == "i" else value[d].values
-        for d in value.dims
-    }
-    dimensions = [("" if d.startswith("dim_") else d, list(map(str, own))) for d, own in levels.items()]
+    axes = [(str(axis), value[axis].values, axis in value.coords) for axis in value.dims]
+    dimensions = [
+        ("" if axis.startswith("dim_") else axis, list(map(str, labels if named else labels + 1)))
+        for axis, labels, named in axes
+    ]
     numbers = np.ma.filled(np.ma.asarray(value.data).astype(float), np.nan)
     return cube_table("R array", dimensions, arrays.from_numpy(numbers.ravel()), name.replace("_", " "))
 

@@ -17,8 +17,6 @@ from ..vocabulary import period_of, quantity_of, require_column, says_identifier
 from .cohorts import implied_by_age
 from .layout import Layout
 
-_BESIDE_ESTIMATES = {"status", "filled", "warnings", "observed"}  # in the tables that fastfert writes
-
 
 class _Rows(NamedTuple):
     """The rows of one quantity, in which every schedule and age should stand once."""
@@ -50,9 +48,9 @@ def key_candidates(sample: pa.Table, layout: Layout) -> list[str]:
 
 def _unused(sample: pa.Table, layout: Layout) -> list[str]:
     names, taken = sample.column_names, set(layout._replace(keys=()).roles)
-    if {"status", "filled"} <= set(names) or "group_rate" in names:
-        taken |= _BESIDE_ESTIMATES
-    return [name for name in names if name not in taken and name != "warnings"]
+    if {"status", "filled"} <= set(names):  # as graduate writes them
+        taken |= {"status", "filled", "warnings"}
+    return [name for name in names if name not in taken]
 
 
 def shared_columns(table: pa.Table, names: list[str], parts: list[np.ndarray]) -> list[str]:
@@ -68,13 +66,8 @@ def shared_columns(table: pa.Table, names: list[str], parts: list[np.ndarray]) -
 
 def _inferred(sample: pa.Table, layout: Layout, whole: bool) -> list[str]:
     codes, items = layout.rows.items(sample)
-    by_quantity = [
-        np.flatnonzero(np.isin(codes, [items.index(item) for item in own]))
-        for own in dict.fromkeys(
-            frozenset(c.item for c in layout.cells if c.quantity == quantity)
-            for quantity in layout.quantities
-        )
-    ]
+    sets = (frozenset(c.item for c in layout.cells if c.quantity == q) for q in layout.quantities)
+    by_quantity = [np.flatnonzero(np.isin(items, [*own])[codes]) for own in dict.fromkeys(sets)]
     rows = _rows_of(sample, by_quantity[0], codes, layout, whole)
     if not len(rows.table):
         return []
@@ -92,13 +85,8 @@ def _rows_of(sample: pa.Table, rows: np.ndarray, items: np.ndarray, layout: Layo
         ages = np.array([numbers[label] if label else -1 for label in found])[codes[rows]]
         rows, ages, labels = rows[ages >= 0], ages[ages >= 0], list(numbers)
     table = sample if len(rows) == len(sample) else sample.take(arrays.from_numpy(rows))
-    return _Rows(
-        table,
-        encode(arrays.from_numpy(ages))[0],
-        [labels[a] for a in dict.fromkeys(ages.tolist()) if labels],
-        items[rows],
-        whole,
-    )
+    ages, present = encode(arrays.from_numpy(ages))
+    return _Rows(table, ages, [labels[age] for age in present.to_pylist() if labels], items[rows], whole)
 
 
 def _constant_in_schedules(rows: _Rows, names: list[str]) -> list[str]:
@@ -193,9 +181,13 @@ def _could_be_key(name: str, column: pa.ChunkedArray, layout: Layout) -> bool:
     are_whole = all(re.fullmatch(r"-?\d+(\.0)?|\d+[eE]\d+", text) for text in numbers)
     if vocabulary.says_code(name) or (numbers and all(map(period_of, numbers)) and not quantity_of(name)):
         return True
-    is_statistic = vocabulary.says_statistic(name) or vocabulary.says_how_many(name)
-    if says_identifier(name) and not is_statistic:
+    is_count = vocabulary.says_how_many(name) and any(len(text) > 2 for text in numbers)  # not a parity
+    names_a_tier = are_whole and re.match(
+        r"(lower|upper|low|high) (?!ci|b|lim|conf|\d)", vocabulary.words(name)
+    )
+    if (says_identifier(name) or names_a_tier) and not is_count:
         return are_whole or not quantity_of(name)
+    is_statistic = vocabulary.says_statistic(name) or is_count
     is_age_across = (
         layout.rows.age is None and is_age(name, 0) and not re.fullmatch(r"[^\W\d]+\d\d?\w*", name)
     )

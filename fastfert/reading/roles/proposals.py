@@ -29,18 +29,15 @@ class Wanted(NamedTuple):
 
 def tiers(evidence: Evidence, wanted: Wanted) -> Iterator[Tier]:
     options = wanted.options
-    stated = options.rate or options.births
-    if placement := named_items(evidence, options.ids, stated):
+    stated, quantity = (options.rate, "rate") if options.rate else (options.births, "births")
+    placement = named_items(evidence, options.ids, stated)
+    if placement and (not stated or any(_answers_to(stated, m, quantity) for m in placement.measures)):
         by_rows = evidence.under(placement)
-        if not stated or any(
-            _answers_to(stated, m, "rate" if options.rate else "births") for m in placement.measures
-        ):
-            yield from ((by_rows, tier) for tier in _Proposer(by_rows, wanted).tiers())
-            return
+        yield from ((by_rows, tier) for tier in _Proposer(by_rows, wanted).tiers())
+        return
+    # Rows in unknown words are taken for quantities only if they turn out to be births and women.
     open_to_doubt = not (stated or wanted.bare) and options.exposure is None
-    hinted = [
-        evidence.under(placement) for placement in unnamed_items(evidence, options.ids) if open_to_doubt
-    ]
+    hinted = list(map(evidence.under, unnamed_items(evidence, options.ids))) if open_to_doubt else []
     yield from ((own, _Proposer(own, wanted).counts_that_give_a_rate()) for own in hinted)
     yield from ((evidence, tier) for tier in _Proposer(evidence, wanted).tiers())
     yield from ((own, _Proposer(own, wanted).counts(whole=True)) for own in hinted)
@@ -65,6 +62,14 @@ def _answers_to(name: str, measure: Measure, quantity: str) -> bool:
     return bool(by_column) or words(name) == words(measure.name)
 
 
+def _on_offer(measures: list[Measure], any_stated: bool) -> list[Measure]:
+    """Where there is nothing else, a name that speaks of another indicator may mislead."""
+    offered = [measure for measure in measures if measure.offered]
+    blocks = [m for m in measures if m.cells[0].age and not m.cells[0].item and not any_stated]
+    doubtful = [measure._replace(quantity=None) for measure in offered or blocks]
+    return [measure for measure in offered if measure.quantity != "other"] or doubtful
+
+
 class _Proposer:
     def __init__(self, evidence: Evidence, wanted: Wanted) -> None:
         self.evidence, self.wanted = evidence, wanted
@@ -72,20 +77,12 @@ class _Proposer:
         given = {"rate": options.rate, "births": options.births, "weight": options.weight, "se": options.se}
         given["exposure"] = None if wanted.outside or options.exposure is None else str(options.exposure)
         self.stated = {quantity: self._called(name, quantity) for quantity, name in given.items() if name}
-        free = [m for m in measures if m not in self.stated.values()]
-        offered = [m for m in free if m.offered]
-        is_lone_block = not self.stated and not evidence.placement.rows.has_items
-        # Where nothing else is on offer, a name that speaks of something else may be wrong.
-        free = [m for m in offered if m.quantity != "other"] or [
-            m._replace(quantity=None)
-            for m in offered or free
-            if m.offered or (is_lone_block and m.cells[0].age)
-        ]
-        self.things = free if wanted.bare else with_keys_apart(free)  # each of which may be one quantity
-        if not wanted.bare and len(self.things) <= 3 * MOST_UNNAMED:
-            self.things = evidence.with_sexes_added(self.things)
-        are_one_quantity = len({m.quantity for m in self.things}) == 1 and self.things[0].quantity != "births"
-        self.free = free if are_one_quantity else self.things
+        free = _on_offer([m for m in measures if m not in self.stated.values()], bool(self.stated))
+        self.apart = free if wanted.bare else with_keys_apart(free)  # years and places taken out of the names
+        if not wanted.bare and len(self.apart) <= 3 * MOST_UNNAMED:
+            self.apart = evidence.with_sexes_added(self.apart)
+        are_one_quantity = len({m.quantity for m in self.apart}) == 1 and self.apart[0].quantity != "births"
+        self.free = free if are_one_quantity else self.apart
         self.unnamed = [measure for measure in self.free if measure.quantity is None]
 
     def _called(self, name: str, quantity: str) -> Measure:
@@ -114,7 +111,7 @@ class _Proposer:
             if self.unnamed and not self._named("births"):
                 yield [self._of_rates(self.unnamed)]
             yield self.counts(whole=True)
-            if 1 < len(self.things) <= MOST_UNNAMED:
+            if 1 < len(self.apart) <= MOST_UNNAMED:
                 yield [self._of_rates([measure]) for measure in self._may_be("rate")]
             yield self.counts(whole=False)
 
@@ -132,7 +129,7 @@ class _Proposer:
     def _may_be(self, quantity: str) -> list[Measure]:
         if quantity in self.stated:
             return [self.stated[quantity]]
-        return [m for m in self.things if m.quantity in (quantity, None)]
+        return [m for m in self.apart if m.quantity in (quantity, None)]
 
     def _beside_outside_exposure(self) -> Iterator[list[Proposal]]:
         births, rates, is_file = self._named("births"), self._named("rate"), self.wanted.outside == "file"
@@ -173,7 +170,7 @@ class _Proposer:
         return [self._of_counts(b, e, []) for b, e in pairs if self.evidence.whole(b) == whole]
 
     def _pairs(self) -> list[tuple[Measure, Measure]]:
-        if sum(m.quantity is None for m in self.things) > MOST_UNNAMED or "se" in self.stated:
+        if sum(m.quantity is None for m in self.apart) > MOST_UNNAMED or "se" in self.stated:
             return []
         pairs = itertools.product(
             (self._named("births") or self._may_be("births"))[:12], self._may_be("exposure")[:12]
@@ -202,14 +199,14 @@ class _Proposer:
         proposal = self._proposal({"rate": as_series(measures)} | beside)
         if any(says_rates(m.name) for m in measures) or "rate" in self.stated:
             return proposal
-        for measure in (self.things if measures == self.free else measures)[:MOST_UNNAMED]:
+        for measure in (self.apart if measures == self.free else measures)[:MOST_UNNAMED]:
             if reason := self._why_counts(measure):
                 doubt = f"{measure.name or 'The table'!r} holds counts, not rates: {reason}."
                 return proposal._replace(doubts=(Fault(Problem.COUNTS_AS_RATES, doubt),), whole_numbers=True)
         return proposal._replace(whole_numbers=all(map(self.evidence.whole, measures[:MOST_UNNAMED])))
 
     def _why_counts(self, measure: Measure) -> str | None:
-        evidence, few = self.evidence, self.things if len(self.things) <= MOST_UNNAMED else []
+        evidence, few = self.evidence, self.apart if len(self.apart) <= MOST_UNNAMED else []
         beside_decimals = any(not evidence.whole(m) for m in few) and not any(is_year(m.name) for m in few)
         if beside_decimals and evidence.whole(measure) and (evidence.values(measure) > 1).any():
             return "it has whole numbers where the table's rates have decimals"

@@ -6,9 +6,10 @@ from collections.abc import Iterable
 import pyarrow as pa
 
 from ...schedules import arrays
+from ...schedules.age_labels import is_year
 from ...schedules.keys import encode, group_codes, group_count
 from ...schedules.provenance import listed
-from ..vocabulary import period_of
+from ..vocabulary import YEAR, period_of
 
 _PLAIN_MARK = re.compile(
     r"(?<=\S)\s*(?:[⁰¹²³⁴-⁹⁽⁾*†‡]+|\[(?:note )?\w{1,2}\]|\((?:note \d+)\)| \d{1,2}/|"
@@ -24,12 +25,9 @@ _DOUBTFUL_MARK = re.compile(
 def without_marks(texts: Iterable[str]) -> dict[str, str]:
     """The bare name of each text that has a mark. Names that a number alone tells apart keep it."""
     bare = {text: _PLAIN_MARK.sub("", text) for text in texts}
-    periods = {text: period_of(text) if text[:1].isdigit() else None for text in bare}
-    if (
-        all(periods.values())
-        and 2 * sum(text == period for text, period in periods.items()) >= len(bare) - 1 > 0
-    ):
-        bare = {text: str(period) for text, period in periods.items()}
+    years = {text: period_of(text) or found[0] for text in bare if (found := YEAR.match(text))}
+    if 2 * sum(map(is_year, years)) >= len(years) - 1 > 0:  # among bare years, all else is a remark
+        bare |= {text: year for text, year in years.items() if not re.match(r".{4}[-–/.QM]\d", text)}
     numbered: dict[str, set[str]] = {}
     for name in bare.values():
         if (stem := _DOUBTFUL_MARK.sub("", name)) != name:

@@ -96,7 +96,7 @@ def _holds_data(rows: Rows, i: int) -> bool:
 def _is_date(number: str) -> bool:
     """2024, 2024.06, or 2024 with a flag."""
     return is_year(number) or bool(
-        re.fullmatch(r"\s*(1[89]|2[01])\d\d(\.(0[1-9]|1[0-2])| ?[^\d.,]+)\s*", number)
+        re.fullmatch(r"\s*(1[89]|2[01])\d\d(\.(0?[1-9]|1[0-2])| ?[^\d.,]+)\s*", number)
     )
 
 

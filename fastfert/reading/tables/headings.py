@@ -11,7 +11,7 @@ from ...schedules import arrays
 from ...schedules.age_labels import is_age, is_total
 from ..chunks import SHORT_ROW, Chunk, filled_cells
 from ..numbers import is_number
-from ..vocabulary import NOTE, period_of
+from ..vocabulary import NOTE, period_of, says_fertility, says_other_indicator
 from .filling import PROBED_ROWS, is_label_column
 from .footnotes import without_marks
 
@@ -24,16 +24,23 @@ def with_headings(first: Chunk, rest: Iterable[Chunk], notices: list[str]) -> It
     """Headings become keys only where the rows cannot be told apart without them."""
     chunks = itertools.chain([first], rest)
     head = first.take(np.arange(min(len(first.lines), PROBED_ROWS)))
-    if not (headings := _headings(head)) or not _rows_repeat(head, headings):
+    if not (headings := _headings(head)) or not (_rows_repeat(head, headings) or _name_indicators(headings)):
         return chunks
     runs = _runs(_headings(first), len(first.lines))
+    plain = without_marks([text for run in runs.values() for text in run])
+    runs = {row: [plain.get(text, text) for text in run] for row, run in runs.items()}
     depth = min(max(sum(not period_of(text) for text in run) for run in runs.values()), len(_LEVELS))
     dated = any(period_of(text) for run in runs.values() for text in run)
     names = [*_LEVELS[:depth][::-1], *["year"] * dated]
     taken = {name.lower() for name in first.table.column_names}
     names = [f"{name} heading" if name in taken else name for name in names]
     notices.append(f"Heading rows give the keys {', '.join(names)}.")
-    return _keyed(chunks, names, depth, without_marks([text for run in runs.values() for text in run]))
+    return _keyed(chunks, names, depth, plain)
+
+
+def _name_indicators(headings: Headings) -> bool:
+    texts = [text for run in headings.values() for text in run if not is_age(text)]
+    return any(map(says_fertility, texts)) and any(map(says_other_indicator, texts))
 
 
 def _headings(chunk: Chunk) -> Headings:
@@ -84,9 +91,9 @@ def _keyed(chunks: Iterable[Chunk], names: list[str], depth: int, plain: dict[st
         headings, states, codes = _headings(chunk), [current], []
         for row in range(len(chunk.lines)):
             if row in headings:
-                waiting += headings[row]
+                waiting += [plain.get(text, text) for text in headings[row]]
             elif waiting:
-                current, waiting = _under(current, waiting, depth, plain), []
+                current, waiting = _under(current, waiting, depth), []
                 states.append(current)
             codes.append(len(states) - 1)
         table = chunk.table
@@ -97,8 +104,8 @@ def _keyed(chunks: Iterable[Chunk], names: list[str], depth: int, plain: dict[st
         yield chunk._replace(table=table).take(np.setdiff1d(np.arange(len(codes)), list(headings)))
 
 
-def _under(before: list[str], run: list[str], depth: int, plain: dict[str, str]) -> list[str]:
+def _under(before: list[str], run: list[str], depth: int) -> list[str]:
     """A run of headings replaces the innermost places, and the year."""
     years = [period for text in run if (period := period_of(text))]
-    places = [plain.get(text, text) for text in run if not period_of(text)][-depth:] if depth else []
+    places = [text for text in run if not period_of(text)][-depth:] if depth else []
     return [*before[: depth - len(places)], *places, *(years[-1:] or before[depth:])][: len(before)]

@@ -1,5 +1,7 @@
 """The rows that the user asks for, and the column in which fastfert marks its own estimates."""
 
+import dataclasses
+import re
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
@@ -8,6 +10,7 @@ from ...errors import InputError
 from ...schedules.keys import matching_rows
 from ...schedules.provenance import DERIVATIONS, DERIVED_COLUMN, listed
 from ..chunks import Chunk, distinct_texts
+from ..options import Settings
 from ..vocabulary import require_column
 
 
@@ -37,3 +40,10 @@ def without_derivation(chunks: Iterable[Chunk], found: list[str]) -> Iterator[Ch
                 found += [mark for mark in marks if mark in DERIVATIONS]
                 chunk = chunk._replace(table=chunk.table.drop_columns(DERIVED_COLUMN))
         yield chunk
+
+
+def own_layout(names: list[str], options: Settings) -> Settings:
+    """In the tables that fastfert writes, the keys are what stands before `age`, whatever they hold."""
+    before = names[: names.index("age")] if "age" in names else []
+    keys = [name for name in before if not re.fullmatch(r"column_1|Unnamed: 0", name)]  # row numbers
+    return options if options.ids else dataclasses.replace(options, id=keys)

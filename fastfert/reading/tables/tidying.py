@@ -72,7 +72,10 @@ def _footer(chunk: Chunk, notes: list[int]) -> range:
     body = chunk.table[: count - len(short)]
     for row, own in enumerate(short if len(body) > 1 else (), len(body)):
         is_apart = chunk.lines[row] > chunk.lines[row - 1] + 1 or row - 1 in notes
-        if (len(own) > 1 or is_apart) and all(_is_foreign(cell, body.column(j)) for j, cell in own.items()):
+        is_phrase = " " in own.get(0, "") and filled_cells(body).min() > 1
+        if (len(own) > 1 or is_apart or is_phrase) and all(
+            _is_foreign(cell, body.column(j)) for j, cell in own.items()
+        ):
             return range(row, count)
     return range(0)
 
