@@ -117,7 +117,9 @@ def main() -> None:
             trials = pd.DataFrame([against_crossed(thinned(whole, size, seed)) for seed in given.seeds])
             rows.append({"data": name, "births": size} | trials.mean().to_dict())
     publish(rows, given.json)
-    if given.no_bam or not has_bam():
+    if given.no_bam:
+        return
+    if not has_bam():
         print("Skipped bam, which needs R with mgcv.")
         return
     rows = [

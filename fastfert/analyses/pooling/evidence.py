@@ -8,6 +8,7 @@ from ...engine.pooling.summaries import averaging_onto, covers
 from ...errors import InputError, notices
 from ...schedules.ages import AgeGrid
 from ...schedules.collection import Schedules
+from ...schedules.provenance import listed
 
 
 def check_observed(schedules: Schedules) -> None:
@@ -47,6 +48,11 @@ def counts_of(
         raise InputError("No schedule has any births, so there is nothing to pool. Check the input.")
     _note_blanks(int(blank.sum()), births, suppressed_below)
     suppressed = blank & (suppressed_below is not None)
+    if (unseen := suppressed.any(axis=0) & ~counted.any(axis=0)).any():
+        labels = listed([schedules.grid.labels[age] for age in np.flatnonzero(unseen)])
+        notices.warning(
+            f"Every count at the ages {labels} is suppressed, so their rates are mostly guesswork."
+        )
     exposure = np.where(counted | suppressed, schedules.exposure, 0)
     return Counts(births, exposure, suppressed, suppressed_below or 0, design_effect)
 

@@ -20,9 +20,10 @@ ROUNDS = 13
 SETTLING_ROUNDS = 2  # before covariances are learnt, and after
 MOMENTUM = 0.5
 # What the prior expects of each kind of change, in multiples of the usual covariance.
-SIZES_IN_PARTS, SIZES_IN_THE_WHOLE = (0.3, 0.03, 0.01, 0.001), (1.0, 1.5, 0.1, 0.01)
+SIZES_IN_PARTS, SIZES_IN_THE_WHOLE = (0.5, 0.03, 0.03, 0.005), (1.0, 1.5, 0.1, 0.01)
 FIRST_JITTER = 3e-4
 TOLERANCE = 0.05
+# Simulated data sets that are solved beside the real one. A large input needs few.
 FEWEST_PROBES, MOST_PROBES, PROBED_SCHEDULES = 2, 15, 1000
 
 
@@ -32,7 +33,8 @@ def learn_series(counts: Counts, pattern: Pattern, panel: Panel, line: Timeline)
     usual = np.array([SIZES_IN_PARTS] * (len(panel.groups) - 1) + [SIZES_IN_THE_WHOLE])
     logarithms = np.log(usual)[:, :, None, None] * np.eye(shapes)
     velocity = np.zeros_like(logarithms)
-    probes = int(np.clip(PROBED_SCHEDULES // len(panel.areas), FEWEST_PROBES, MOST_PROBES))
+    probes = int(np.clip(PROBED_SCHEDULES // len(panel.areas), # Simulated data sets that are solved beside the real one. A large input needs few.
+FEWEST_PROBES, MOST_PROBES))
     posterior, jitter = first_posterior(counts, pattern), FIRST_JITTER * pattern.roughness
     normals, effects, events = None, None, Events.none(line.courses, shapes)
     for number in range(ROUNDS):

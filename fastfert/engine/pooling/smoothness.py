@@ -7,7 +7,7 @@ are kept as matrix logarithms, with a weak Gaussian prior around a multiple of t
 import numpy as np
 
 SIZE_SPREAD = 2.0  # the prior's standard deviation for a log variance
-FORM_SPREAD = 0.7  # and for its differences between shapes
+FORM_SPREAD = 1.0  # and for its differences between shapes
 LONGEST_STEP = 1.0
 
 
