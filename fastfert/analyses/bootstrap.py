@@ -3,14 +3,14 @@
 import contextlib
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from ..engine.measures.curve_measures import MEASURES
-from ..engine.resampling.replicates import Request, bootstrap_block
+from ..engine.resampling.replicates import Resampling, bootstrap_block
 from ..errors import InputError, notices, whole_number
 from ..models.catalogue import DEFAULT_MODEL, find_model
 from ..models.definition import Model
@@ -18,6 +18,7 @@ from ..reading.options import ReadOptions
 from ..schedules import arrays
 from ..schedules.ages import AgeGrid
 from ..writing.atomic import PathLike
+from ..writing.saved import Described
 from ..writing.tables import table_writer
 from .differences import Differences, Pairs, Spread, Twin, from_limits, versus
 from .fit_result import check_level, long_table
@@ -55,7 +56,7 @@ class Bootstrap(Result):
         self,
         table: pa.Table,
         keys: Sequence[str] = (),
-        options: dict[str, Any] | None = None,
+        options: Described | None = None,
         inputs: Iterable[Path] = (),
         job: Job | None = None,
     ) -> None:
@@ -197,11 +198,11 @@ def _run(
     size = REPLICATES_PER_BLOCK // (replicates + 32) // (1 + widest // 48)
     intervals, bands, done = [], [], 0
 
-    def request(rows: slice) -> Request:
+    def request(rows: slice) -> Resampling:
         own = keys[rows].take(
             arrays.from_numpy(np.arange(rows.stop - rows.start))
         )  # a slice would pickle all the keys
-        return Request(own, replicates, seed, level, grid, sink is not None)
+        return Resampling(own, replicates, seed, level, grid, sink is not None)
 
     for part in job.run(bootstrap_block, size, request):
         if sink and part.replicates is not None:

@@ -12,7 +12,7 @@ BREAK_EVEN = 1.2e8  # units of work that take NumPy as long as compiling and run
 ITERATIONS_A_START = 10
 NOISY_STARTS = 40
 NOISY_BIRTHS = 300
-SAMPLE = 1000
+ROWS_JUDGED = 1000
 
 
 def check_backend(wanted: str, device: str | None) -> None:
@@ -57,7 +57,7 @@ def _noisy_share(schedules: Schedules) -> float:
     """Of schedules with few births or a jagged course, which get a wider search."""
     if not len(schedules):
         return 0
-    rows = slice(None, None, len(schedules) // SAMPLE + 1)
+    rows = slice(None, None, len(schedules) // ROWS_JUDGED + 1)
     rates = np.nan_to_num(schedules.rates[rows], posinf=0, neginf=0)
     travelled = np.abs(np.diff(rates, axis=1, prepend=0, append=0)).sum(axis=1)
     noisy = travelled > 2.3 * rates.max(axis=1)  # one clean hump travels twice its height

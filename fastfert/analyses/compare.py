@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Unpack
 
 from ..errors import InputError, notices, require_choice
 from ..models.catalogue import find_model, is_catalogued
@@ -20,6 +20,7 @@ from .options import (
     FitOptions,
     Fixed,
     Input,
+    Keywords,
     Loss,
     Progress,
     Search,
@@ -136,7 +137,7 @@ def _named_apart(models: list[Model]) -> list[Model]:
 def _options_for(model: Model, everyone: list[Model], options: FitOptions) -> FitOptions:
     """Leave out what is meant for another model. What suits none stays, to be refused."""
     elsewhere = {name for other in everyone for name in other.names} - set(model.names)
-    own: dict[str, Any] = {
+    own: Keywords = {
         field: {
             name: value for name, value in (getattr(options, field) or {}).items() if name not in elsewhere
         }

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..engine.measures.curve_measures import MEASURES
 from ..schedules import arrays
+from ..writing.saved import Described
 from .fit_result import Fit
 from .results import Result, with_keys
 
@@ -38,7 +38,7 @@ class Comparison(Result):
     def __init__(self, fits: dict[str, Fit], by: str, free: list[int]) -> None:
         first = next(iter(fits.values()))
         backends = {fit.options["backend"] for fit in fits.values()}
-        options: dict[str, Any] = {"by": by, "models": [fit.options for fit in fits.values()]}
+        options: Described = {"by": by, "models": [fit.options for fit in fits.values()]}
         options |= {"backend": "jax" if "jax" in backends else "numpy", "free": free}
         keys = first.key_table.take(arrays.from_numpy(np.arange(len(first)).repeat(len(fits))))
         table = with_keys(keys, _ranked_table(list(fits.values()), by, free))
@@ -50,9 +50,9 @@ class Comparison(Result):
         cls,
         table: pa.Table,
         keys: Sequence[str],
-        options: dict[str, Any],
+        options: Described,
         inputs: Iterable[Path],
-        reopen: Callable[[pa.Table, dict[str, Any]], Fit],
+        reopen: Callable[[pa.Table, Described], Fit],
     ) -> "Comparison":
         """`reopen` makes a model's fit from its table and options, once that is asked for."""
         comparison = cls.__new__(cls)
@@ -60,7 +60,7 @@ class Comparison(Result):
         comparison._reopen = reopen
         return comparison
 
-    _reopen: Callable[[pa.Table, dict[str, Any]], Fit]
+    _reopen: Callable[[pa.Table, Described], Fit]
 
     @functools.cached_property
     def fits(self) -> dict[str, Fit]:

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -20,11 +19,12 @@ from ..models.definition import Model
 from ..schedules import arrays
 from ..schedules.ages import AgeGrid
 from ..schedules.collection import Schedules
+from ..writing.saved import Described
 from .differences import Differences, Pairs, Spread, Twin, from_errors, versus
 from .jobs import Job
 from .results import Result, Rows, with_keys
 
-SCHEDULES_AT_ONCE = 8448
+CURVES_AT_ONCE = 8448
 
 
 class Fit(Result):
@@ -36,7 +36,7 @@ class Fit(Result):
         self,
         table: pa.Table,
         keys: Sequence[str],
-        options: dict[str, Any],
+        options: Described,
         plan: Plan,
         job: Job | None,
         covariances: list[np.ndarray],
@@ -171,10 +171,7 @@ class Fit(Result):
         return self.schedules
 
     def _slices(self) -> Iterator[slice]:
-        return (
-            slice(first, first + SCHEDULES_AT_ONCE)
-            for first in range(0, max(len(self), 1), SCHEDULES_AT_ONCE)
-        )
+        return (slice(first, first + CURVES_AT_ONCE) for first in range(0, max(len(self), 1), CURVES_AT_ONCE))
 
     @functools.cached_property
     def _points(self) -> np.ndarray:

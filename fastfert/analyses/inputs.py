@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,11 +14,11 @@ from ..reading.options import READ_OPTIONS
 from ..reading.scanning import read, scan
 from ..schedules.collection import Schedules, unexposed_births, with_exposure
 from .choice import check_backend
-from .options import FitOptions
+from .options import FitOptions, Input, Keywords
 from .results import Result
 
 
-def split_options(data: Any, given: Mapping[str, Any]) -> tuple[Schedules, FitOptions]:
+def split_options(data: Input, given: Mapping[str, Any]) -> tuple[Schedules, FitOptions]:
     """Read the data if need be, and return the options that remain."""
     fitting = [field.name for field in dataclasses.fields(FitOptions)]
     for name in given.keys() - {*fitting, *READ_OPTIONS}:
@@ -31,7 +31,7 @@ def split_options(data: Any, given: Mapping[str, Any]) -> tuple[Schedules, FitOp
     return read_data(data, reading), options
 
 
-def read_data(data: Any, given: Mapping[str, Any]) -> Schedules:
+def read_data(data: Input, given: Mapping[str, Any]) -> Schedules:
     """`given` holds options of `read`. Of those, `exposure` also applies to `Schedules`."""
     for name in given.keys() - set(READ_OPTIONS):
         raise unknown("option", name, READ_OPTIONS)
@@ -55,15 +55,15 @@ def read_data(data: Any, given: Mapping[str, Any]) -> Schedules:
     return data
 
 
-def _is_by_age(exposure: Any) -> bool:
+def _is_by_age(exposure: object) -> bool:
     """Numbers for the cells of the data, and not a table to be read."""
     return isinstance(exposure, list | tuple | np.ndarray) or (
-        hasattr(exposure, "iloc") and exposure.ndim == 1
+        hasattr(exposure, "iloc") and getattr(exposure, "ndim", 0) == 1
     )
 
 
 @contextlib.contextmanager
-def in_batches(data: Any, options: Mapping[str, Any]) -> Iterator[tuple[Iterable[Schedules], dict[str, Any]]]:
+def in_batches(data: Input, options: Keywords) -> Iterator[tuple[Iterable[Schedules], Keywords]]:
     """The data batch by batch, and the options that are not for reading it."""
     data = data.as_input() if isinstance(data, Result) else data
     if isinstance(data, Schedules):
@@ -78,12 +78,12 @@ def in_batches(data: Any, options: Mapping[str, Any]) -> Iterator[tuple[Iterable
         yield batches, {name: value for name, value in options.items() if name not in reading}
 
 
-def input_paths(data: Any, options: Mapping[str, Any]) -> list[Any]:
+def input_paths(data: Input, options: Keywords) -> list[Path]:
     """The files that an output must not replace."""
     if isinstance(data, Schedules):
         return data.reading.paths if data.reading else []
     return [
-        item
+        cast(Path, item)
         for item in (data, options.get("exposure"), options.get("standard"))
         if isinstance(item, str | Path) or hasattr(item, "fileno")
     ]

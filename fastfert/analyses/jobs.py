@@ -6,7 +6,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 import pyarrow as pa
@@ -21,11 +21,13 @@ from ..models.catalogue import is_catalogued
 from ..models.definition import LinearModel, Model
 from ..schedules.collection import Schedules
 from ..schedules.labelled import per_schedule
+from ..writing.saved import Described
 from .choice import choose_backend, estimate_work
 from .inputs import input_paths
-from .options import FitOptions
+from .options import FitOptions, Keywords, Starts, Weights
 
 Output = TypeVar("Output")
+Value = TypeVar("Value")
 SMALLEST_SHARE = 100  # schedules below which a second worker does not pay
 WORK_PER_PROCESS = 1.8e7  # with less, NumPy is done about as soon as another process has started
 
@@ -80,7 +82,7 @@ class Job:
         part.schedules, part.starts = self.schedules[rows], None if self.starts is None else self.starts[rows]
         return part
 
-    def described(self) -> dict[str, Any]:
+    def described(self) -> Described:
         """The options, as saved with a result."""
         plan, options, model = self.plan, self.options, self.plan.model
         weights = options.weights
@@ -100,7 +102,9 @@ class Job:
                 for n, b in _by_name(options.bounds).items()
             },
             "start": {
-                name: float(value) for name, value in _by_name(options.start).items() if not np.ndim(value)
+                name: float(np.asarray(value))
+                for name, value in _by_name(options.start).items()
+                if not np.ndim(value)
             },
             "knots": model.knots if isinstance(model, LinearModel) and model.knots else None,
             "design_effect": plan.design_effect,
@@ -112,7 +116,7 @@ class Job:
         }
 
     def run(
-        self, function: Callable[[Any], Output], size: int, extra: Callable[[slice], object] | None = None
+        self, function: Callable[..., Output], size: int, extra: Callable[[slice], object] | None = None
     ) -> Iterator[Output]:
         """`function` on each block of schedules, or on (block, extra(rows)), in order.
 
@@ -130,7 +134,7 @@ class Job:
 
 def run_jobs(
     jobs: Sequence[Job],
-    function: Callable[[Any], Output],
+    function: Callable[..., Output],
     sizes: Sequence[int],
     extra: Callable[[slice], object] | None = None,
 ) -> Iterator[tuple[Job, Output]]:
@@ -188,7 +192,7 @@ def _slices(count: int, size: int, sharers: int, chosen_size: int | None) -> lis
     return [slice(first, min(first + size, count)) for first in range(0, max(count, 1), size)]
 
 
-def plan_options(described: Mapping[str, Any]) -> dict[str, Any]:
+def plan_options(described: Described) -> Keywords:
     """The keyword options that give the plan of a described job again."""
     options = {
         name: described[name] for name in ("age_rule", "loss", "search", "fixed", "bounds", "design_effect")
@@ -209,11 +213,11 @@ def _note_idle_options(plan: Plan, options: FitOptions) -> None:
         notices.warning(f"--start has no effect on {name}, which is fixed.")
 
 
-def _by_name(values: Any) -> dict[str, Any]:
+def _by_name(values: Mapping[str, Value] | None) -> dict[str, Value]:
     return {} if values is None else dict(values)
 
 
-def _weighted(schedules: Schedules, weights: Any) -> Schedules:
+def _weighted(schedules: Schedules, weights: Weights | None) -> Schedules:
     if weights is None:
         return schedules
     if schedules.weights is not None:
@@ -246,7 +250,7 @@ def restricted(schedules: Schedules, age_range: Sequence[float] | None) -> Sched
     return schedules.take_ages(inside)
 
 
-def _starts(plan: Plan, start: Mapping[str, Any], keys: pa.Table) -> np.ndarray:
+def _starts(plan: Plan, start: Starts, keys: pa.Table) -> np.ndarray:
     names = plan.model.names
     starts = np.full((len(keys), len(names)), np.nan)
     for name, value in start.items():

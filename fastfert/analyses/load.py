@@ -2,9 +2,9 @@
 
 import contextlib
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias, Unpack
+from typing import TypeAlias, Unpack
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +15,7 @@ from ..reading.options import ReadOptions
 from ..schedules import arrays
 from ..schedules.collection import Schedules
 from ..writing.atomic import PathLike
-from ..writing.saved import FORMAT_VERSION, description, saved_state, saved_tables
+from ..writing.saved import FORMAT_VERSION, Described, description, saved_state, saved_tables
 from .bootstrap import Bootstrap
 from .comparison import PARAMETER, Best, Comparison
 from .differences import Differences
@@ -24,7 +24,7 @@ from .fit_result import Fit
 from .graduation_result import Graduation
 from .inputs import in_batches, read_data
 from .jobs import Job
-from .options import BackendName, Cluster, Input, Progress, Weights, fitting_keywords
+from .options import BackendName, Cluster, Input, Keywords, Progress, Weights, fitting_keywords
 from .pooling.result import Pooled
 from .projection.result import Projection
 from .results import Result
@@ -167,7 +167,7 @@ class _File:
         path: PathLike,
         model: Model | Sequence[Model] | None,
         data: Input | None,
-        given: Mapping[str, Any],
+        given: Keywords,
     ) -> None:
         self.path, self.data, self.given = Path(path).expanduser(), data, given
         if not self.path.exists():
@@ -190,7 +190,7 @@ class _File:
                 f"{path} holds no fits of {curve.name!r}. Pass the definition of its own curve as model=."
             )
 
-    def model(self, options: dict[str, Any]) -> SavedModel:
+    def model(self, options: Described) -> SavedModel:
         return SavedModel(self.path, self.keys, options, self.own_curves)
 
     def tables(self, rows: int) -> Iterator[pa.Table]:
@@ -220,7 +220,7 @@ def _comparison(file: _File, table: pa.Table) -> Comparison:
     others = {name: value for name, value in file.given.items() if name not in reading}
     schedules = None if file.data is None else read_data(file.data, reading)
 
-    def reopen(own: pa.Table, options: dict[str, Any]) -> Fit:
+    def reopen(own: pa.Table, options: Described) -> Fit:
         saved = file.model(options)
         if not any(name.startswith(PARAMETER) for name in own.column_names[len(file.keys) :]):
             if schedules is None:
@@ -234,7 +234,7 @@ def _comparison(file: _File, table: pa.Table) -> Comparison:
     return Comparison.from_table(table, file.keys, file.options, [file.path], reopen)
 
 
-def _refitted(saved: SavedModel, table: pa.Table, data: Input, given: Mapping[str, Any]) -> tuple[Job, Fit]:
+def _refitted(saved: SavedModel, table: pa.Table, data: Input, given: Keywords) -> tuple[Job, Fit]:
     """The search has changed between releases, so a few noisy schedules may now get other fits."""
     job = saved.job(len(table), data, given)
     (fit,) = run_fits([job])

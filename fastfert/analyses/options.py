@@ -3,19 +3,13 @@
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from ..backends.workers import Cluster as Cluster
 from ..reading.options import Data, PandasObject
 from ..schedules.collection import Schedules
-
-
-class Cluster(Protocol):
-    """A Dask client."""
-
-    def nthreads(self) -> Mapping[str, int]: ...
-
 
 Input: TypeAlias = Schedules | Data  # a result is an Arrow stream
 AgeRule: TypeAlias = Literal["mean", "midpoint", "completed"]
@@ -27,6 +21,7 @@ Bounds: TypeAlias = Mapping[str, Sequence[float | None]]
 Starts: TypeAlias = Mapping[str, ArrayLike]
 Weights: TypeAlias = ArrayLike | PandasObject | Mapping[str | int, float] | Literal["exposure"]
 Progress: TypeAlias = Callable[[int], object]
+Keywords: TypeAlias = dict[str, Any]  # options on their way from one function to another
 
 
 @dataclass(frozen=True)
@@ -54,7 +49,7 @@ class FitOptions:
         return vars(self) | {"client": None, "progress": None}
 
 
-def fitting_keywords(arguments: Mapping[str, Any]) -> dict[str, Any]:
+def fitting_keywords(arguments: Keywords) -> Keywords:
     """From a verb's `locals()`: the fitting options that differ from their defaults, and its `**options`."""
     defaults = {field.name: field.default for field in dataclasses.fields(FitOptions)}
     chosen = {

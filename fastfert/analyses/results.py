@@ -4,7 +4,7 @@ import html
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -16,8 +16,11 @@ from ..schedules.advice import WARNING_ADVICE
 from ..schedules.collection import Schedules
 from ..schedules.statuses import STATUSES
 from ..writing.atomic import PathLike
-from ..writing.saved import with_description
+from ..writing.saved import Described, with_description
 from ..writing.tables import table_writer
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SHOWN_ROWS = 12
 WITHOUT_RATES = ("fit", "comparison", "best", "bootstrap", "differences")
@@ -33,7 +36,7 @@ class Result:
         self,
         table: pa.Table,
         keys: Sequence[str] = (),
-        options: dict[str, Any] | None = None,
+        options: Described | None = None,
         inputs: Iterable[Path] = (),
     ) -> None:
         self.keys, self.options, self._inputs = list(keys), options or {}, list(inputs)
@@ -42,7 +45,7 @@ class Result:
     def to_arrow(self) -> pa.Table:
         return self._table
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pd.DataFrame":
         return self._table.to_pandas()
 
     def write(self, path: PathLike) -> None:
@@ -70,14 +73,14 @@ class Result:
     def __len__(self) -> int:
         return len(self._table)
 
-    def __getitem__(self, column: str) -> Any:
+    def __getitem__(self, column: str) -> np.ndarray:
         """One column as a NumPy array, with NaN for null numbers."""
         values = self._table[column]
         if values.type == pa.int64() and not values.null_count:  # Arrow's own way would import pandas
             return arrays.to_numpy(values, np.int64)
         return values.to_numpy()
 
-    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any:
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         return self._table.__arrow_c_stream__(requested_schema)
 
     def status_counts(self) -> Counter[str]:

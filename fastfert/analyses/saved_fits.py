@@ -1,9 +1,8 @@
 """A fit from its saved table and options, without refitting."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -19,11 +18,12 @@ from ..errors import InputError
 from ..models.definition import Model
 from ..schedules import arrays
 from ..schedules.ages import AgeGrid, gauss_legendre
+from ..writing.saved import Described
 from .comparison import MEASURE_ERRORS, PARAMETER
 from .fit_result import Fit
 from .inputs import split_options
 from .jobs import Job, plan_options
-from .options import Input
+from .options import Input, Keywords
 from .results import with_keys
 
 
@@ -31,7 +31,7 @@ class SavedModel:
     """The model and options that a file describes. `own_curves` are the user's definitions."""
 
     def __init__(
-        self, path: Path, keys: Sequence[str], options: dict[str, Any], own_curves: Sequence[Model]
+        self, path: Path, keys: Sequence[str], options: Described, own_curves: Sequence[Model]
     ) -> None:
         self.path, self.keys, self.options = path, keys, options
         name = options["model"]
@@ -61,7 +61,7 @@ class SavedModel:
         columns |= {name: own[name] for name in own.column_names if not name.startswith(PARAMETER)}
         return self.fit(with_keys(keys.rename_columns(list(self.keys)), arrays.table(columns)))
 
-    def job(self, count: int, data: Input, options: Mapping[str, Any]) -> Job:
+    def job(self, count: int, data: Input, options: Keywords) -> Job:
         """The job that gave the file's `count` rows, if these are its data."""
         described = self.options
         weights = None if described["weights"] == "per schedule" else described["weights"]
@@ -75,7 +75,7 @@ class SavedModel:
             raise self.mismatch()
         return job
 
-    def with_data(self, fit: Fit, data: Input, options: Mapping[str, Any], version: int) -> Fit:
+    def with_data(self, fit: Fit, data: Input, options: Keywords, version: int) -> Fit:
         plan, job = self.plan, self.job(len(fit), data, options)
         inputs = Inputs(job.schedules.rates, job.schedules.exposure, job.schedules.weights)
         observed = observe(plan, *inputs[:3])

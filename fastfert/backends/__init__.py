@@ -5,12 +5,14 @@ Code is written once, in `ops`, `dual` and `Tiles`. A `Backend` runs it on NumPy
 
 import importlib.util
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from ..errors import InputError
 
 if TYPE_CHECKING:
     import numpy as np
+
+    from .ops import Array
 
 BACKENDS = ("auto", "numpy", "jax")
 Tree = TypeVar("Tree")
@@ -30,18 +32,20 @@ class Backend(Protocol):
     def share(self, constants: Tree) -> Tree:
         """Arrays that serve all rows, put where calls can read them."""
 
-    def load(self, table: "np.ndarray | None", capacity: int) -> Any:
+    def load(self, table: "np.ndarray | None", capacity: int) -> "Array":
         """A table (rows, columns), put where calls can read it. It may gain unused rows, up to `capacity`."""
 
     def call(
-        self, program: Callable[..., Result], static: Hashable, constants: Any, count: int, *tables: Any
+        self, program: Callable[..., Result], static: Hashable, constants: object, count: int, *tables: object
     ) -> Result:
         """`program(tiles, static, constants, count, *tables)`, for the first `count` rows of loaded tables.
 
         Its results may go into another call, or to `numpy.asarray`.
         """
 
-    def prepare(self, program: Callable[..., Any], static: Hashable, constants: Any, *tables: Any) -> None:
+    def prepare(
+        self, program: Callable[..., object], static: Hashable, constants: object, *tables: object
+    ) -> None:
         """Begin whatever must come before a call with such tables, without waiting for it."""
 
     def run_job(self, job: "Callable[[Backend], Result]") -> Result:

@@ -4,8 +4,8 @@ They hold NumPy's arrays or JAX's alike. The functions here also take plain arra
 """
 
 import functools
+import operator
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -74,17 +74,17 @@ class Dual:
     def __ge__(self, other: Array) -> Array:
         return self.value >= plain(other)
 
-    def __getitem__(self, index: Any) -> "Dual":
+    def __getitem__(self, index: int | slice) -> "Dual":
         return Dual(self.value[index], {i: slope[index] for i, slope in self.slopes.items()})
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *arguments: Any, **keywords: Any) -> Any:
-        from .numpy.functions import apply_ufunc
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *arguments: Array, **keywords: object) -> Array:
+        return _apply_ufunc(ufunc, arguments) if method == "__call__" and not keywords else NotImplemented
 
-        return apply_ufunc(ufunc, arguments) if method == "__call__" and not keywords else NotImplemented
-
-    def __array_function__(self, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
+    def __array_function__(
+        self, function: Callable[..., Array], types: object, arguments: Sequence[Array], keywords: object
+    ) -> Array:
         known: dict[str, Callable[..., Array]] = {"where": where, "clip": clip}
         return (
             NotImplemented
@@ -180,7 +180,7 @@ def stage(function: Callable[..., Sequence[Array]]) -> Callable[..., list[Array]
     """`ops.stage` for a function whose results may be duals."""
 
     @functools.wraps(function)
-    def staged(*arguments: Any) -> list[Array]:
+    def staged(*arguments: object) -> list[Array]:
         return keep(function(*arguments))
 
     return staged
@@ -196,3 +196,55 @@ def derivative(function: Callable[[Array], Array], x: Array) -> Array:
     """Of an elementwise function, whose other arguments must be plain."""
     result = function(*variables([x]))
     return ops.zeros_like(plain(result)) + parts(result, 1)[1]
+
+
+DIFFERENCE_STEP = 6e-6  # the cube root of the rounding error, which suits central differences
+
+# Each as Python's operator on the left argument, and on the right one.
+_OPERATORS = {
+    "add": ("__add__", "__radd__"),
+    "subtract": ("__sub__", "__rsub__"),
+    "multiply": ("__mul__", "__rmul__"),
+    "divide": ("__truediv__", "__rtruediv__"),
+    "power": ("__pow__", "__rpow__"),
+}
+_EXACT: dict[str, Callable[..., Array]] = {
+    "negative": operator.neg,
+    "absolute": abs,
+    "fabs": abs,
+    "square": lambda x: x * x,
+    "exp": exp,
+    "log": log,
+    "sqrt": sqrt,
+    "maximum": maximum,
+    "minimum": minimum,
+    "fmax": maximum,
+    "fmin": minimum,
+}
+_STEPPED = ("floor", "ceil", "rint", "trunc", "sign", "heaviside")
+
+
+def _apply_ufunc(ufunc: np.ufunc, arguments: Sequence[Array]) -> Array:
+    name = ufunc.__name__
+    if name in _OPERATORS:
+        (left, right), (forward, reflected) = arguments, _OPERATORS[name]
+        return getattr(left, forward)(right) if isinstance(left, Dual) else getattr(right, reflected)(left)
+    if name in _EXACT:
+        return _EXACT[name](*arguments)
+    return ufunc(*map(plain, arguments)) if name in _STEPPED else by_differences(ufunc, arguments)
+
+
+def by_differences(function: Callable[..., Array], arguments: Sequence[Array]) -> Array:
+    """For smooth functions whose derivatives we do not know, such as those of scipy.special."""
+    values = [plain(argument) for argument in arguments]
+    result = np.asarray(function(*values))
+    varying = [i for i, argument in enumerate(arguments) if isinstance(argument, Dual)]
+    if not varying or result.dtype == bool:
+        return result
+
+    def partial(i: int) -> np.ndarray:
+        step = DIFFERENCE_STEP * np.maximum(np.abs(values[i]), 1e-3)
+        below, above = (function(*values[:i], values[i] + h, *values[i + 1 :]) for h in (-step, step))
+        return np.subtract(above, below) / (2 * step)
+
+    return chain(result, *((arguments[i], partial(i)) for i in varying))

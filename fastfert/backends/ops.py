@@ -5,20 +5,20 @@ import operator
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from types import ModuleType
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 
 from .numpy import primitives as _numpy
+from .trees import Array as Array
 from .trees import leaves, unflatten
 
-Array = Any  # of NumPy or of JAX, which share no type
 Tree = TypeVar("Tree")
 Arguments = ParamSpec("Arguments")
 _HOST_TYPES = (np.ndarray, float, int, np.generic)
 
 
-def _library(values: Iterable[Any]) -> ModuleType:
+def _library(values: Iterable[object]) -> ModuleType:
     jax = sys.modules.get("jax")
     if jax is not None:
         for value in values:

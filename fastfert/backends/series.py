@@ -1,10 +1,11 @@
 """Polynomials, on arrays of any kind."""
 
 from collections.abc import Sequence
-from typing import Any
+
+from .trees import Array
 
 
-def polynomial(x: Any, coefficients: Sequence[Any]) -> Any:
+def polynomial(x: Array, coefficients: Sequence[Array]) -> Array:
     """Constant term first. Estrin's short chains of operations keep a processor busier than Horner's rule."""
     terms = list(coefficients)
     while len(terms) > 1:

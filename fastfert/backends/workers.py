@@ -5,9 +5,9 @@ import os
 import queue
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
-from typing import Any, TypeVar
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from typing import Protocol, TypeVar
 
 from ..errors import InputError
 from .processes import Helper, HelperFailed
@@ -17,13 +17,23 @@ Result = TypeVar("Result")
 _thread = threading.local()
 
 
+class Cluster(Protocol):
+    """A Dask client."""
+
+    status: str
+
+    def nthreads(self) -> Mapping[str, int]: ...
+
+    def submit(self, function: Callable[[Item], Result], item: Item, /, *, pure: bool) -> Future[Result]: ...
+
+
 def stop_if_abandoned() -> None:
     """End a worker thread's block early once nobody waits for it, as after Ctrl-C."""
     if hasattr(_thread, "abandoned") and _thread.abandoned.is_set():
         raise CancelledError
 
 
-def worker_count(threads: int | None = None, client: Any = None) -> int:
+def worker_count(threads: int | None = None, client: Cluster | None = None) -> int:
     if client is not None:
         try:
             return max(1, sum(client.nthreads().values()))
@@ -37,7 +47,7 @@ def worker_count(threads: int | None = None, client: Any = None) -> int:
 
 
 def ordered_map(
-    function: Callable[[Item], Result], items: Iterable[Item], workers: int, client: Any = None
+    function: Callable[[Item], Result], items: Iterable[Item], workers: int, client: Cluster | None = None
 ) -> Generator[Result, None, None]:
     """Results in the order of `items`, with few enough under way that memory stays bounded."""
     if client is not None:
@@ -87,7 +97,7 @@ def map_in_processes(
 
 
 def _on_cluster(
-    function: Callable[[Item], Result], items: Iterable[Item], workers: int, client: Any
+    function: Callable[[Item], Result], items: Iterable[Item], workers: int, client: Cluster
 ) -> Iterator[Result]:
     from distributed import KilledWorker
 
@@ -109,8 +119,10 @@ def _cluster_lost(error: Exception) -> InputError:
     )
 
 
-def _in_order(submit: Callable[[Item], Any], items: Iterable[Item], workers: int) -> Iterator[Any]:
-    pending: deque[Any] = deque()
+def _in_order(
+    submit: Callable[[Item], Future[Result]], items: Iterable[Item], workers: int
+) -> Iterator[Result]:
+    pending: deque[Future[Result]] = deque()
     try:
         for item in items:
             pending.append(submit(item))

@@ -6,13 +6,12 @@ Its code may read variables that change between fits, so it is known to caches b
 import hashlib
 import sys
 import uuid
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends.numpy.functions import with_duals
+from ..backends.numpy.functions import Function, with_duals
 from ..errors import InputError
 from ..models.catalogue import is_catalogued
 from ..models.definition import Model
@@ -49,7 +48,7 @@ def prepare(model: Model, wanted_backend: str) -> Prepared:
     return Prepared(replace(model, **adapted, integral=None, token=f"#{token}", built_in=False), compiles)
 
 
-def _adapt(model: Model, function: Callable[..., Any], wanted_backend: str) -> tuple[Any, str | None]:
+def _adapt(model: Model, function: Function, wanted_backend: str) -> tuple[Function, str | None]:
     """The function for dual numbers, and its fingerprint if JAX can trace it."""
     if sys.modules.get("jax") or wanted_backend == "jax":
         from ..backends.jax.functions import traced

@@ -27,7 +27,7 @@ from ..engine.search.solutions import box_of, ordered_pairs, touches
 from ..schedules.statuses import AT_BOUND
 from ..solver import cholesky
 
-FINENESS = 2  # of the rule for group means, which is fine enough for the derivatives of a cliff
+RULE_NUMBER = 2  # of the rule for group means, which is fine enough for the derivatives of a cliff
 Tables = TypeVar("Tables")
 
 
@@ -74,7 +74,7 @@ def _target(plan: Plan, rates: Array, change: Array) -> tuple[Array, Array]:
 
 def _curve(plan: Plan, point: Array) -> tuple[Array, Array, Array]:
     """Its values on the intervals, and two derivatives by the parameters. Ages come last."""
-    rule = _in_precision(rule_of(plan).at(FINENESS), point)
+    rule = _in_precision(rule_of(plan).at(RULE_NUMBER), point)
 
     def values_and_slopes(point: Array) -> tuple[Array, tuple[Array, Array]]:
         values, *slopes = (column[:, 0] for column in over_intervals(plan.model, rule, list(point[:, None])))

@@ -2,6 +2,7 @@
 
 import copyreg
 import pickle
+from collections.abc import Callable
 from typing import Any
 
 from ..errors import InputError, unknown
@@ -24,7 +25,7 @@ def is_catalogued(model: Model) -> bool:
     return model is _MODELS.get(model.name)
 
 
-def _reduce(model: Model) -> Any:
+def _reduce(model: Model) -> tuple[Callable[..., Any], tuple[object, ...]]:
     """Plain pickle cannot name a function that its decorator has replaced, so ours travel by name."""
     if is_catalogued(model):
         knots = model.knots if isinstance(model, LinearModel) else ()

@@ -93,7 +93,7 @@ def shifted_hadwiger(x: Array, level: Array, shape: Array, center: Array, shift:
                 32, center2=(16, 44), level2=(0.01, 0.05), shape2=(18, 20), center1=(24, 34), shape1=(3, 5)
             ),
         ),
-        wary=True,
+        niches_for_all=True,
     ),
 )
 def hadwiger_mixture(

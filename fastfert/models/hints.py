@@ -41,5 +41,5 @@ class SearchHints(NamedTuple):
     niches: tuple[Niche, ...] = ()
     rivals: Rivals | RivalsByRow | None = None
     kinked: bool = False  # the cost has small pits as an end of the support passes each age, so all fits hop
-    wary: bool = False  # the niches hold optima of smooth schedules too, so all fits try them
+    niches_for_all: bool = False  # the niches hold optima of smooth schedules too, so all fits try them
     patient: bool = False  # the winning start often lags at first, so the race drops starts late

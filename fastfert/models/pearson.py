@@ -50,7 +50,7 @@ def gamma(x: Array, level: Array, shape: Array, scale: Array, shift: Array) -> A
             Niche(8, end=(35, 52), shape2=(1, 1.5), shape1=(1, 3), start=(10, 23)),
         ),
         kinked=True,
-        wary=True,
+        niches_for_all=True,
     ),
 )
 def beta(x: Array, level: Array, shape1: Array, shape2: Array, start: Array, end: Array) -> Array:

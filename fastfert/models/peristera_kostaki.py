@@ -74,7 +74,7 @@ def peristera_kostaki(x: Array, height: Array, mode: Array, left: Array, right: 
             # A narrow hump on top of a broad one.
             Niche(8, width2=(1.5, 6), mode2=(22, 36), mode1=(22, 36), width1=(6, 10)),
         ),
-        wary=True,
+        niches_for_all=True,
     ),
 )
 def peristera_kostaki_mixture(
@@ -125,7 +125,7 @@ def _adjusted_rivals(point: list[Array], ages: Array) -> list[Rival]:
             Niche(16, left1=(0.5, 4), mode1=(20, 35), right1=(5, 10), mode2=(22, 36), width2=(5, 8)),
             Niche(16, right1=(0.5, 4), mode1=(24, 36), left1=(5, 10), mode2=(24, 37), width2=(4, 7)),
         ),
-        wary=True,
+        niches_for_all=True,
         patient=True,
         rivals=Rivals(_adjusted_rivals),
     ),

@@ -15,10 +15,10 @@ REFILL_BELOW = 0.65  # the share of busy lanes at which filling the others is wo
 _NOBODY = -1
 
 
-class Objective(Protocol):
-    """A family of problems."""
+class Family(Protocol):
+    """Problems that differ in their data alone."""
 
-    def prepare(self, constants: Any, *data: Any) -> tuple[Callable[[list[Array]], lm.Quadratic], Array]:
+    def prepare(self, constants: Any, *data: Array) -> tuple[Callable[[list[Array]], lm.Quadratic], Array]:
         """For a tile of data: the function that linearises at a point, and the cost's rounding error."""
 
     def box_at(self, constants: Any, box: lm.Box, point: list[Array]) -> lm.Box:
@@ -26,7 +26,7 @@ class Objective(Protocol):
 
 
 class Problems(NamedTuple):
-    objective: Objective
+    objective: Family
     constants: Any
     fineness: Array  # which approximation of the objective these constants give
     data: Sequence[Array | None]  # tables with a row for each problem
@@ -40,7 +40,7 @@ class Descent(NamedTuple):
     point: list[Array]
     damping: Array
     growth: Array
-    reach: Array
+    step_scale: Array
     iterations: Array
     cost: Array
     status: Array
@@ -50,7 +50,7 @@ class Descent(NamedTuple):
     @classmethod
     def begin(cls, start: Sequence[Array], problem: Array) -> "Descent":
         return cls(
-            list(start), lm.FIRST_DAMPING, lm.FIRST_GROWTH, 1.0, 0.0, math.inf, lm.RUNNING, 0.0, problem
+            list(start), lm.FIRST_DAMPING, lm.FIRST_GROWTH, 1.0, 0.0, math.inf, lm.MOVING, 0.0, problem
         )
 
     @classmethod
@@ -73,7 +73,7 @@ class Descent(NamedTuple):
         return self.problem.astype("int32")
 
     def is_due(self, limit: Array, fineness: Array) -> Array:
-        return (self.status == lm.RUNNING) & (self.iterations < limit) & (self.fineness == fineness)
+        return (self.status == lm.MOVING) & (self.iterations < limit) & (self.fineness == fineness)
 
 
 class Effort(NamedTuple):
@@ -128,7 +128,7 @@ def _work_off(
             *best.point,
             best.damping,
             best.growth,
-            best.reach,
+            best.step_scale,
             best.iterations,
             best.local.cost,
             best.status,
@@ -147,7 +147,7 @@ def _work_off(
 
 
 def _is_busy(state: lm.State, limit: Array) -> Array:
-    return (state.best.status == lm.RUNNING) & (state.best.iterations < limit)
+    return (state.best.status == lm.MOVING) & (state.best.iterations < limit)
 
 
 def _next_in_line(free: Array, lanes: _Lanes, queue: Rows) -> tuple[Array, Array]:
@@ -159,7 +159,7 @@ def _next_in_line(free: Array, lanes: _Lanes, queue: Rows) -> tuple[Array, Array
 
 @ops.stage
 def _refill(entering: Array, new: Descent, state: lm.State, problem: Array) -> tuple[lm.State, Array]:
-    fresh = lm.init(new.point, new.damping, new.growth, new.reach, new.iterations)
+    fresh = lm.init(new.point, new.damping, new.growth, new.step_scale, new.iterations)
     return map_leaves(partial(ops.where, entering), (fresh, new.problem), (state, problem))
 
 

@@ -8,15 +8,15 @@ from ..backends import ops
 from ..backends.ops import Array
 from . import cholesky
 
-RUNNING, CONVERGED, FAILED = 0.0, 1.0, 2.0
+MOVING, SETTLED, FAILED = 0.0, 1.0, 2.0
 _UNDECIDED = -1.0
 # These two are for double precision and for single.
-TOLERANCE = (1e-10, 1e-6)  # on the reduction still to be had, relative to the cost
+COST_TOLERANCE = (1e-10, 1e-6)  # on the reduction still to be had, relative to the cost
 LEAST_DAMPING = (1e-13, 1e-7)
 FIRST_DAMPING, MOST_DAMPING = 1e-2, 1e9
 FIRST_GROWTH = 3.0
-CREEPING = 5e-3  # a step that gains less than this share of the cost sets the reach of the next
-MOST_REACH = 3.0
+CREEPING = 5e-3  # a step that gains less than this share of the cost sets the scale of the next
+MOST_STEP_SCALE = 3.0
 LONG_DESCENT = 25  # iterations
 
 
@@ -44,7 +44,7 @@ class Position(NamedTuple):
     local: Quadratic
     damping: Array
     growth: Array  # of the damping, at the next failure
-    reach: Array  # the next step is this many times Gauss–Newton's
+    step_scale: Array  # the next step is this many times Gauss–Newton's
     iterations: Array
     status: Array
 
@@ -67,11 +67,13 @@ def normal_equations(jacobian: Sequence[Array], residual: Array, costs: Array | 
     return Quadratic(sums[-1], last[:-1], curvature)
 
 
-def init(point: Sequence[Array], damping: Array, growth: Array, reach: Array, iterations: Array) -> State:
+def init(
+    point: Sequence[Array], damping: Array, growth: Array, step_scale: Array, iterations: Array
+) -> State:
     """A state whose first step only evaluates `point`, so a paused lane resumes exactly where it was."""
     zero, size = ops.zeros_like(damping), len(point)
     local = Quadratic(zero + math.inf, [zero] * size, [[zero] * (i + 1) for i in range(size)])
-    best = Position(list(point), local, damping, growth, reach, iterations, zero + RUNNING)
+    best = Position(list(point), local, damping, growth, step_scale, iterations, zero + MOVING)
     return State(best, list(point), zero)
 
 
@@ -102,32 +104,32 @@ def _judge(state: State, found: Quadratic, live: Array) -> Position:
     relaxed = ops.maximum(old.damping * ops.clip(1 - kept * kept * kept, 0.1, 2.0), least)
     damping = ops.where(judged, ops.where(accepted, relaxed, old.damping * old.growth), old.damping)
     growth = ops.where(judged, ops.where(accepted, FIRST_GROWTH, 2 * old.growth), old.growth)
-    reach = ops.where(judged, _next_reach(old, gain, share), old.reach)
+    step_scale = ops.where(judged, _next_step_scale(old, gain, share), old.step_scale)
     point, local = ops.choose(accepted, (state.trial, found), (old.point, old.local))
     status = ops.where(live, _UNDECIDED, old.status)
-    return Position(point, local, damping, growth, reach, old.iterations + judged, status)
+    return Position(point, local, damping, growth, step_scale, old.iterations + judged, status)
 
 
-def _next_reach(old: Position, gain: Array, share: Array) -> Array:
-    """The reach that would have suited a step that brought this `share` of its promise.
+def _next_step_scale(old: Position, gain: Array, share: Array) -> Array:
+    """The scale that would have suited a step that brought this `share` of its promise.
 
     Where residuals stay large, Gauss–Newton misjudges the curvature, and falls short or overshoots by the
     same factor step after step. Every other step makes up for that, as in Barzilai and Borwein's method.
     A long descent is in a narrow valley instead, which only plain steps keep to.
     """
     creeping = (gain > 0) & (gain < CREEPING * old.local.cost)
-    due = (old.reach == 1) & (old.iterations < LONG_DESCENT)
-    return ops.where(creeping & due, 1 / ops.clip(2 - share, 1 / MOST_REACH, MOST_REACH), 1.0)
+    due = (old.step_scale == 1) & (old.iterations < LONG_DESCENT)
+    return ops.where(creeping & due, 1 / ops.clip(2 - share, 1 / MOST_STEP_SCALE, MOST_STEP_SCALE), 1.0)
 
 
 @ops.stage
 def _continue_from(best: Position, box: Box, noise: Array) -> State:
     trial, promised, available = _propose(best, box)
     # At the damping's cap no step, however short, descends: a minimum at a kink or at rounding level.
-    negligible = ops.by_precision(available, *TOLERANCE) * best.local.cost + noise
+    negligible = ops.by_precision(available, *COST_TOLERANCE) * best.local.cost + noise
     exhausted = available * (1 + best.damping) <= negligible
     settled = exhausted | (best.damping > MOST_DAMPING)
-    status = ops.where(best.local.cost < math.inf, ops.where(settled, CONVERGED, RUNNING), FAILED)
+    status = ops.where(best.local.cost < math.inf, ops.where(settled, SETTLED, MOVING), FAILED)
     return State(
         best._replace(status=ops.where(best.status == _UNDECIDED, status, best.status)), trial, promised
     )
@@ -135,20 +137,20 @@ def _continue_from(best: Position, box: Box, noise: Array) -> State:
 
 def _propose(best: Position, box: Box) -> tuple[list[Array], Array, Array]:
     """The next trial point, the reduction it promises, and the reduction available if no bound is met."""
-    point, (cost, gradient, curvature), reach = best.point, best.local, best.reach
+    point, (cost, gradient, curvature), step_scale = best.point, best.local, best.step_scale
 
     def prepare(value: Array, slope: Array, own_curvature: Array, *limits: Array) -> tuple[Array, ...]:
         lower, upper, stiffness, pivot = limits
         added = best.damping * (own_curvature + cost * stiffness)
         held = ((value <= lower) & (slope >= 0)) | ((value >= upper) & (slope <= 0))
-        return added, held, -reach * slope, 1 / (value - pivot + 1e-30)
+        return added, held, -step_scale * slope, 1 / (value - pivot + 1e-30)
 
     diagonal, bounds = [row[-1] for row in curvature], (box.lower, box.upper)
     added, held, downhill, bend = ops.each(
         prepare, point, gradient, diagonal, *bounds, 1 / box.stride**2, box.pivot
     )
     free = cholesky.solve(cholesky.factorise(curvature, added, held), downhill)
-    available = cholesky.dot(downhill, free) / (reach * reach)
+    available = cholesky.dot(downhill, free) / (step_scale * step_scale)
 
     # Clipping alone would throw the point out of a narrow valley: pin what meets a bound, then solve again.
     clipped, meets, pinned, forced = ops.each(_meet_bounds, point, free, bend, held, *bounds)
@@ -162,7 +164,7 @@ def _propose(best: Position, box: Box) -> tuple[list[Array], Array, Array]:
         return list(trial), list(change)
 
     trial, change = ops.redo_if(meets, solve_again, (list(clipped), free))
-    promised = (2 * cholesky.dot(downhill, change) - cholesky.quadratic_form(curvature, change)) / reach
+    promised = (2 * cholesky.dot(downhill, change) - cholesky.quadratic_form(curvature, change)) / step_scale
     return trial, ops.maximum(promised, ops.by_precision(promised, 1e-300, 1e-37)), available
 
 

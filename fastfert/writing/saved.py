@@ -6,7 +6,7 @@ import io
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,14 +15,19 @@ from ..errors import notices
 from ..version import __version__
 from .atomic import PathLike
 
+if TYPE_CHECKING:
+    import pyarrow.parquet as pq
+
 FORMAT_VERSION = 3
 METADATA_KEY = b"fastfert"
 STATE_KEY = b"fastfert.state."  # and the number of a piece
-PIECE_BYTES = 16 << 20  # readers of Parquet refuse a text of over 100 MB
+STATE_PIECE_BYTES = 16 << 20  # readers of Parquet refuse a text of over 100 MB
 MOST_STATE_BYTES = 600 << 20  # a file's description must stay under 1 GB
 
+Described = dict[str, Any]  # the options of a run, as JSON holds them
 
-def with_description(table: pa.Table, kind: str, keys: Sequence[str], options: dict[str, Any]) -> pa.Table:
+
+def with_description(table: pa.Table, kind: str, keys: Sequence[str], options: Described) -> pa.Table:
     described = {"format_version": FORMAT_VERSION, "fastfert_version": __version__, "kind": kind}
     described |= {"keys": keys, "options": options}
     return table.replace_schema_metadata({METADATA_KEY: json.dumps(described)})
@@ -36,8 +41,10 @@ def with_state(table: pa.Table, state: Mapping[str, Any]) -> pa.Table:
     archive = io.BytesIO()
     np.savez(archive, **state)
     text = base64.b64encode(archive.getbuffer())
-    starts = enumerate(range(0, len(text), PIECE_BYTES))
-    pieces = {STATE_KEY + b"%04d" % number: text[first : first + PIECE_BYTES] for number, first in starts}
+    starts = enumerate(range(0, len(text), STATE_PIECE_BYTES))
+    pieces = {
+        STATE_KEY + b"%04d" % number: text[first : first + STATE_PIECE_BYTES] for number, first in starts
+    }
     return table.replace_schema_metadata(table.schema.metadata | pieces)
 
 
@@ -59,7 +66,7 @@ def saved_state(path: PathLike) -> dict[str, np.ndarray] | None:
 
 
 @contextlib.contextmanager
-def _opened(path: PathLike) -> Iterator[Any]:
+def _opened(path: PathLike) -> Iterator["pq.ParquetFile | pa.RecordBatchFileReader"]:
     with pa.OSFile(str(Path(path).expanduser())) as file:
         if file.read(4) != b"PAR1":
             yield pa.ipc.open_file(file)
@@ -69,7 +76,7 @@ def _opened(path: PathLike) -> Iterator[Any]:
         yield pq.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
 
 
-def description(path: PathLike) -> dict[str, Any]:
+def description(path: PathLike) -> Described:
     """Empty for anything that fastfert did not write."""
     try:
         if not Path(path).expanduser().is_file():

@@ -51,7 +51,7 @@ def test_bounded_rosenbrock(backend):
     found, effort = solve(backends_for(backend)[0], Rosenbrock(), box, starts, targets)
     others, x = np.arange(5000) != 7, targets[:, 0].clip(-2, 2)
     assert found.status[7] == lm.FAILED
-    assert (found.status[others] == lm.CONVERGED).all()
+    assert (found.status[others] == lm.SETTLED).all()
     np.testing.assert_allclose(np.array(found.point)[:, others], np.array([x, x * x])[:, others], atol=1e-5)
     assert effort.spent > effort.useful >= found.iterations.sum() + 5000  # a start is evaluated too
     assert effort.useful > 0.6 * effort.spent
@@ -130,7 +130,7 @@ def test_large_residuals_take_under_half_the_steps_of_gauss_newton():
     bends, start = np.array([[-0.8], [-0.6], [0.6], [0.7]]), 0.05
     box = lm.Box(np.array([-9.0]), np.array([9.0]), np.ones(1), np.full(1, np.inf))
     descents, _ = solve(backends_for("numpy")[0], LargeResidual(), box, np.full((4, 1), start), bends)
-    assert (descents.status == lm.CONVERGED).all()
+    assert (descents.status == lm.SETTLED).all()
     np.testing.assert_allclose(descents.point, 0, atol=5e-5)
     plain_steps = np.log(5e-5 / start) / np.log(np.abs(bends[:, 0]))
     assert (descents.iterations < plain_steps / 2).all()

@@ -17,9 +17,9 @@ from ...reading.numbers import is_missing
 from ...reading.options import Data, Settings, as_number
 from ...schedules import arrays
 from ...schedules.keys import encode
-from .calendar import Spans
+from .calendar import Periods
 
-QUANTITIES = ("tfr", "tfr_ratio", "mean_age")
+ASSUMABLE = ("tfr", "tfr_ratio", "mean_age")
 HIGHEST_TFR = 15
 
 
@@ -30,7 +30,7 @@ class Assumptions(NamedTuple):
     place: str  # what the numbers of the rows are called
     numbers: np.ndarray
     keys: dict[str, pa.ChunkedArray]
-    spans: Spans
+    spans: Periods
     tfr: np.ndarray
     tfr_ratio: np.ndarray
     mean_age: np.ndarray
@@ -47,21 +47,21 @@ class Assumptions(NamedTuple):
             f"{name} {column[row].as_py()!r}" for name, column in self.keys.items() if column[row].is_valid
         ]
         cells += [f"{first:.0f}" + f"-{last:.0f}" * bool(last > first)] * bool(np.isfinite(first))
-        values = {name: getattr(self, name)[row] for name in QUANTITIES}
+        values = {name: getattr(self, name)[row] for name in ASSUMABLE}
         cells += [f"{name} {value:g}" for name, value in values.items() if not np.isnan(value)]
         return f"{self.place} {self.numbers[row]} ({', '.join(cells)})"
 
 
 def no_assumptions() -> Assumptions:
     nothing = np.empty(0)
-    return Assumptions("", "row", nothing, {}, Spans(nothing, nothing), nothing, nothing, nothing)
+    return Assumptions("", "row", nothing, {}, Periods(nothing, nothing), nothing, nothing, nothing)
 
 
 def one_assumption(year: int, tfr: float) -> Assumptions:
     if not 0 <= as_number(tfr) <= HIGHEST_TFR:
         raise InputError(f"Give --tfr in births per woman, such as 1.6, not {tfr}.")
     years, level, open_ended = np.array([[year], [as_number(tfr)], [np.nan]])
-    spans = Spans(years, years)
+    spans = Periods(years, years)
     return Assumptions(
         "--to and --tfr", "assumption", np.array([1]), {}, spans, level, open_ended, open_ended
     )
@@ -79,17 +79,17 @@ def read_assumptions(source: Data, over: str, area_keys: Sequence[str]) -> Assum
         raise InputError(f"{name}: there is no row under the header. Add one, or leave out the assumptions.")
     columns = {role: column.filter(arrays.from_numpy(filled)) for role, column in columns.items()}
     absent = pa.chunked_array([pa.nulls(int(filled.sum()), pa.string())])
-    values, unreadable = zip(*(_numbers(columns.get(quantity, absent)) for quantity in QUANTITIES))
+    values, unreadable = zip(*(_numbers(columns.get(quantity, absent)) for quantity in ASSUMABLE))
     keys = {key: columns[key] for key in area_keys if key in columns}
-    rows = Assumptions(name, place, chunk.lines[filled], keys, Spans.of(columns[over]), *values)
-    for quantity, faulty in zip(QUANTITIES, unreadable):
+    rows = Assumptions(name, place, chunk.lines[filled], keys, Periods.of(columns[over]), *values)
+    for quantity, faulty in zip(ASSUMABLE, unreadable):
         rows.refuse(faulty, f"its {quantity} is not a number. Write it like 1.65, or leave the cell empty.")
     _check(rows, over)
     return rows
 
 
 def _check(rows: Assumptions, over: str) -> None:
-    has_tfr, has_ratio, has_age = (~np.isnan(getattr(rows, name)) for name in QUANTITIES)
+    has_tfr, has_ratio, has_age = (~np.isnan(getattr(rows, name)) for name in ASSUMABLE)
     rows.refuse(
         np.isnan(rows.spans.first), f"its {over} is no year or period. Write it like 2040 or 2035-2040."
     )
@@ -107,6 +107,8 @@ def _check(rows: Assumptions, over: str) -> None:
 def _whole_table(source: Data) -> tuple[Chunk, str]:
     with tempfile.TemporaryDirectory(prefix="fastfert-", ignore_cleanup_errors=True) as scratch:
         for sheet in open_source(source, Settings(), Path(scratch), []):
+            if isinstance(sheet.content, InputError):  # a faulty sheet beside the one that is wanted
+                continue
             if isinstance(sheet.content, Table):
                 chunks, place = list(sheet.content.chunks), "row"
             elif headed := [(grid, row) for grid in sheet.content if (row := _header_row(grid)) is not None]:
@@ -127,7 +129,7 @@ def _whole_table(source: Data) -> tuple[Chunk, str]:
 
 def _header_row(grid: Grid) -> int | None:
     return next(
-        (number for number, row in enumerate(grid.head) if set(map(_plain, row)) & set(QUANTITIES)), None
+        (number for number, row in enumerate(grid.head) if set(map(_plain, row)) & set(ASSUMABLE)), None
     )
 
 
@@ -137,20 +139,20 @@ def _plain(name: str) -> str:
 
 def _by_role(table: pa.Table, over: str, area_keys: Sequence[str]) -> dict[str, pa.ChunkedArray]:
     """The columns as text, under the names of the data's keys and of the quantities."""
-    roles = {"year": over} | {_plain(role): role for role in (over, *area_keys, *QUANTITIES)}
+    roles = {"year": over} | {_plain(role): role for role in (over, *area_keys, *ASSUMABLE)}
     columns = {}
     for name, column in zip(table.column_names, table.columns):
         texts = pc.utf8_trim_whitespace(arrays.decoded(column).cast(pa.string()))
         texts = pc.if_else(pc.equal(texts, ""), None, texts)
         role = roles.get(_plain(name))
         if role is None and texts.null_count < len(texts):
-            raise unknown("column", name, [over, *area_keys, *QUANTITIES])
+            raise unknown("column", name, [over, *area_keys, *ASSUMABLE])
         if role in columns:
             raise InputError(f"two columns stand for {role}. Keep one.")
         if role is not None:
             columns[role] = texts
-    if over not in columns or not columns.keys() & QUANTITIES:
-        raise InputError(f"it needs a column {over}, and one of {', '.join(QUANTITIES)}.")
+    if over not in columns or not columns.keys() & ASSUMABLE:
+        raise InputError(f"it needs a column {over}, and one of {', '.join(ASSUMABLE)}.")
     return columns
 
 

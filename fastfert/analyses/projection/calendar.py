@@ -14,14 +14,14 @@ MOST_YEARS = 300
 _SPAN = re.compile(r"\D*(\d{4})(?:\.0+|-01-01[ T0:.]*|\s*(?:[-–—/_]|to)\s*(\d{4}|\d\d))?\D*")
 
 
-class Spans(NamedTuple):
+class Periods(NamedTuple):
     """The first and the last year as they are written, which for a single year are the same."""
 
     first: np.ndarray
     last: np.ndarray
 
     @classmethod
-    def of(cls, column: pa.ChunkedArray) -> "Spans":
+    def of(cls, column: pa.ChunkedArray) -> "Periods":
         """NaN for what is neither a year nor a period."""
         codes, distinct = encode(arrays.decoded(column))
         spans = np.array([_span(str(value)) for value in distinct.to_pylist()]).reshape(-1, 2)
@@ -31,10 +31,10 @@ class Spans(NamedTuple):
     def middle(self) -> np.ndarray:
         return (self.first + self.last) / 2
 
-    def take(self, places: np.ndarray) -> "Spans":
-        return Spans(self.first[places], self.last[places])
+    def take(self, places: np.ndarray) -> "Periods":
+        return Periods(self.first[places], self.last[places])
 
-    def follow(self, earlier: "Spans") -> np.ndarray:
+    def follow(self, earlier: "Periods") -> np.ndarray:
         """2015-2020 follows 2010-2015, but the year 2015 does not."""
         return (self.first >= earlier.last) & (self.last > earlier.last)
 
@@ -55,7 +55,7 @@ def _span(text: str) -> tuple[float, float]:
     return (first, last) if 0 <= last - first <= 25 else (np.nan, np.nan)
 
 
-def steps_to_project(past: Spans, assumed: Spans, to: int | None) -> Spans:
+def steps_to_project(past: Periods, assumed: Periods, to: int | None) -> Periods:
     """From the earliest end of a `past`: every year, or every period if the assumptions go by them."""
     if to is None and not len(assumed.last):
         raise InputError("Say how far to project: give --to YEAR, or assumptions with their years.")
@@ -68,7 +68,7 @@ def steps_to_project(past: Spans, assumed: Spans, to: int | None) -> Spans:
         raise InputError(f"{end:.0f} is over {MOST_YEARS} years after the data. Check the year.")
     if not (assumed.last > assumed.first).any():
         years = np.arange(begin + 1, end + 1)
-        return Spans(years, years)
+        return Periods(years, years)
     length = assumed.last[0] - assumed.first[0]
     step = (
         length if length % 5 == 0 else length + 1
@@ -79,4 +79,4 @@ def steps_to_project(past: Spans, assumed: Spans, to: int | None) -> Spans:
             "Give years throughout, or periods such as 2025-2030 and 2030-2035."
         )
     firsts = np.arange(begin + (assumed.first[0] - begin) % step, end + (step > length), step)
-    return Spans(firsts, firsts + length)
+    return Periods(firsts, firsts + length)

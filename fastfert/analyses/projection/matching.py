@@ -8,7 +8,7 @@ import pyarrow as pa
 from ...schedules import arrays
 from ...schedules.keys import group_codes, group_count
 from .assumption_table import Assumptions
-from .calendar import Spans
+from .calendar import Periods
 
 NO_ROW = -1
 
@@ -21,7 +21,7 @@ class Matches(NamedTuple):
     named: np.ndarray  # by row: a bit for each key that it names
 
 
-def match_rows(assumptions: Assumptions, areas: pa.Table, past: Spans) -> Matches:
+def match_rows(assumptions: Assumptions, areas: pa.Table, past: Periods) -> Matches:
     named = np.zeros(len(assumptions.numbers), np.int64)
     for bit, column in enumerate(assumptions.keys.values()):
         named |= arrays.to_numpy(column.is_valid(), np.int64) << bit

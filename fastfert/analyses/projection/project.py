@@ -21,12 +21,12 @@ from ...schedules.collection import Schedules
 from ...schedules.keys import combine, describe_row, encode, group_codes
 from ..inputs import input_paths, read_data
 from .assumption_table import Assumptions, no_assumptions, one_assumption, read_assumptions
-from .calendar import Spans, steps_to_project
+from .calendar import Periods, steps_to_project
 from .matching import match_rows
 from .result import Projection
 from .targets import Areas, mean_age_paths, tfr_paths
 
-CELLS_AT_ONCE = 65_536
+RATES_AT_ONCE = 65_536
 MOST_CELLS = 1_000_000_000
 
 
@@ -166,8 +166,8 @@ def _assumptions(
     return one_assumption(to, tfr)
 
 
-def _spans(keys: pa.Table, over: str) -> Spans:
-    spans = Spans.of(keys[over])
+def _spans(keys: pa.Table, over: str) -> Periods:
+    spans = Periods.of(keys[over])
     for row in np.flatnonzero(np.isnan(spans.first))[:1]:
         raise InputError(
             f"The key {over!r} holds {keys[over][row].as_py()!r}, which is no year or period. "
@@ -176,7 +176,7 @@ def _spans(keys: pa.Table, over: str) -> Spans:
     return spans
 
 
-def _area_codes(keys: pa.Table, names: list[str], spans: Spans) -> np.ndarray:
+def _area_codes(keys: pa.Table, names: list[str], spans: Periods) -> np.ndarray:
     areas = group_codes([arrays.decoded(keys[name]) for name in names], len(keys))
     slots = combine(areas, encode(arrays.from_numpy(spans.middle))[0])
     for row in np.flatnonzero(np.bincount(slots)[slots] > 1)[:1]:
@@ -184,14 +184,14 @@ def _area_codes(keys: pa.Table, names: list[str], spans: Spans) -> np.ndarray:
     return areas
 
 
-def _rows_ahead(steps: Spans, past: Spans, grid: AgeGrid) -> tuple[np.ndarray, np.ndarray]:
+def _rows_ahead(steps: Periods, past: Periods, grid: AgeGrid) -> tuple[np.ndarray, np.ndarray]:
     """The area and the step of each projected schedule."""
     cells = len(steps.first) * len(past.first) * len(grid)
     if cells > MOST_CELLS:
         raise InputError(
             f"That is {cells:,} rates, over the limit of {MOST_CELLS:,}. Project the areas in parts."
         )
-    ahead = steps.follow(Spans(past.first[:, None], past.last[:, None]))
+    ahead = steps.follow(Periods(past.first[:, None], past.last[:, None]))
     if behind := int((~ahead.any(axis=1)).sum()):
         notices.warning(
             f"The data of {behind:,} areas already reach the last year, so those are not projected."
@@ -219,7 +219,7 @@ def _rates(
         rates[rows] = shares * per_year[owners[rows]] * totals[rows, None]
         too_high[rows] = (rates[rows] > HIGHEST_RATE).any(axis=1)
 
-    size = CELLS_AT_ONCE // len(grid)
+    size = RATES_AT_ONCE // len(grid)
     list(ordered_map(fill, (slice(first, first + size) for first in range(0, len(owners), size)), workers))
     return rates, too_high
 

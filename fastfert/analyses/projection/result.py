@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from ...schedules.collection import Schedules
 from ...schedules.keys import encode, first_rows, group_codes
 from ...schedules.provenance import marked
 from ...writing.atomic import PathLike
+from ...writing.saved import Described
 from ..results import SHOWN_ROWS, Result, Rows, Summary, with_keys
 
 KIND = "projection"
@@ -36,7 +37,7 @@ class Projection(Schedules):
     kind = KIND
 
     warning_bits: np.ndarray = field(kw_only=True)
-    options: dict[str, Any] = field(kw_only=True)
+    options: Described = field(kw_only=True)
     history: Schedules | None = field(default=None, kw_only=True)
     inputs: Sequence[Path] = field(default=(), kw_only=True)
 
@@ -44,7 +45,7 @@ class Projection(Schedules):
         object.__setattr__(self, "derived", "projected")
 
     @classmethod
-    def from_table(cls, table: pa.Table, keys: Sequence[str], options: Mapping[str, Any]) -> "Projection":
+    def from_table(cls, table: pa.Table, keys: Sequence[str], options: Described) -> "Projection":
         """From the long table that a projection wrote, and the keys and options in its description."""
         grid, own = (
             AgeGrid.of(options["ages"], options["widths"]),

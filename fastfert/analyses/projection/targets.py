@@ -11,21 +11,21 @@ from ...engine.projection.paths import through
 from ...errors import InputError, notices
 from ...schedules.keys import describe_row
 from .assumption_table import Assumptions
-from .calendar import Spans
+from .calendar import Periods
 from .matching import NO_ROW, Matches, ruling_rows
 
-LEAST_SHARE = 1e-4  # a mean age must leave at least this share of the present births on each side
+LEAST_TAIL = 1e-4  # a mean age must leave at least this share of the present births on each side
 
 
 class Areas(NamedTuple):
     keys: pa.Table
-    past: Spans  # of the last schedule
+    past: Periods  # of the last schedule
     latest: Latest
     outlook: Outlook
 
 
 def tfr_paths(
-    assumptions: Assumptions, matches: Matches, areas: Areas, steps: Spans, is_shares: bool
+    assumptions: Assumptions, matches: Matches, areas: Areas, steps: Periods, is_shares: bool
 ) -> np.ndarray:
     """(areas, steps). Shares of the TFR have no level to start from."""
     has_ratio, last = ~np.isnan(assumptions.tfr_ratio), areas.latest.tfr
@@ -45,15 +45,15 @@ def tfr_paths(
 
 
 def mean_age_paths(
-    assumptions: Assumptions, matches: Matches, areas: Areas, steps: Spans, ages: np.ndarray
+    assumptions: Assumptions, matches: Matches, areas: Areas, steps: Periods, ages: np.ndarray
 ) -> np.ndarray:
     """(areas, steps), NaN for an area with no assumed mean age."""
     shares = areas.outlook.shares
     times, rows = ruling_rows(assumptions, matches, ~np.isnan(assumptions.mean_age), len(shares))
     rows[~shares.any(axis=1)] = NO_ROW
     assumed = _at(assumptions.mean_age, rows)
-    youngest = ages[(shares.cumsum(axis=1) >= LEAST_SHARE).argmax(axis=1)]
-    oldest = ages[::-1][(shares[:, ::-1].cumsum(axis=1) >= LEAST_SHARE).argmax(axis=1)]
+    youngest = ages[(shares.cumsum(axis=1) >= LEAST_TAIL).argmax(axis=1)]
+    oldest = ages[::-1][(shares[:, ::-1].cumsum(axis=1) >= LEAST_TAIL).argmax(axis=1)]
     for area, time in np.argwhere((assumed <= youngest[:, None]) | (assumed >= oldest[:, None]))[:1]:
         assumptions.refuse(
             rows[area, [time]],
@@ -69,7 +69,7 @@ def _at(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 def _from_the_present(
-    areas: Areas, present: np.ndarray, times: np.ndarray, assumed: np.ndarray, steps: Spans
+    areas: Areas, present: np.ndarray, times: np.ndarray, assumed: np.ndarray, steps: Periods
 ) -> np.ndarray:
     every_time = np.column_stack([areas.past.middle, np.broadcast_to(times, assumed.shape)])
     return through(every_time, np.column_stack([present, assumed]), steps.middle)

@@ -9,7 +9,8 @@ import jax
 from ...errors import InputError
 from ..forks import require_unforked
 
-CPU_OPTIONS: dict[str, Any] = {
+CompilerOptions = dict[str, Any]  # JAX declares them as text and flags, and takes numbers too
+CPU_OPTIONS: CompilerOptions = {
     "xla_cpu_use_fusion_emitters": False,  # the older emitters compile in two thirds of the time
     # The first pass would undo fusion.together; the others split loops that our threads already share.
     "xla_disable_hlo_passes": "algsimp,cpu-parallel-task-assigner,tree_reduction_rewriter",
@@ -46,5 +47,5 @@ def find_devices(name: str | None) -> list[jax.Device]:
         ) from None
 
 
-def compiler_options(platform: str) -> dict[str, Any]:
+def compiler_options(platform: str) -> CompilerOptions:
     return CPU_OPTIONS if platform == "cpu" else {}

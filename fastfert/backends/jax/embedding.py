@@ -23,7 +23,7 @@ from .tiles import tiles_for
 _rows_p = Primitive("fastfert_rows")
 
 
-def embed(function: Callable[..., Array], constants: Any, width: int) -> Callable[..., Array]:
+def embed(function: Callable[..., Array], constants: object, width: int) -> Callable[..., Array]:
     """`function(tiles, constants, *tables)` for arrays (..., columns) of one shape, giving (..., width).
 
     It maps tables (rows, columns) to one (rows, width), and must accept rows of NaN.
@@ -46,7 +46,7 @@ def embed(function: Callable[..., Array], constants: Any, width: int) -> Callabl
 
 
 def _in_blocks(
-    function: Callable[..., Array], constants: Any, width: int, platform: str, *arrays: Array
+    function: Callable[..., Array], constants: object, width: int, platform: str, *arrays: Array
 ) -> Array:
     *leading, columns = arrays[0].shape
     count, precision, tiles = math.prod(leading), arrays[0].dtype, tiles_for(platform)
@@ -96,7 +96,7 @@ def _run_now(*arrays: Array, **parameters: Any) -> Array:
 
 
 def _lower(
-    platform: str, context: mlir.LoweringRuleContext, *values: Any, on: Callable[..., Array], width: int
+    platform: str, context: mlir.LoweringRuleContext, *values: object, on: Callable[..., Array], width: int
 ) -> Any:
     # Whether the rows differ between devices is of no concern to a function that sees only its own.
     kinds = cast(list[jax.core.ShapedArray], context.avals_in)

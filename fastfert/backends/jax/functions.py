@@ -3,7 +3,6 @@
 import functools
 import hashlib
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +11,10 @@ from jax.extend.core import jaxpr_as_fun
 
 from .. import dual
 from ..forks import require_unforked
+from ..trees import Array
 from .devices import own_settings
 
-Function = Callable[..., Any]
+Function = Callable[..., Array]
 CELLS_PER_CALL = 2048
 _compiled: dict[str, Function] = {}
 
@@ -47,7 +47,7 @@ def traced(function: Function, arguments: int) -> tuple[Function, str] | None:
     )
     on_host = functools.partial(_on_host, _compiled.setdefault(fingerprint, jax.jit(elementwise)))
 
-    def extended(*given: Any) -> Any:
+    def extended(*given: Array) -> Array:
         values = [dual.plain(argument) for argument in given]
         inside_kernel = any(isinstance(value, jax.Array) for value in values)
         single = inside_kernel and jnp.result_type(*values) == np.float32

@@ -4,26 +4,28 @@ import contextlib
 import functools
 import pickle
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
 
 import jax
 from jax.experimental import serialize_executable
 
 from ...errors import notices
+from ..trees import Array
 from . import cache
-from .devices import compiler_options, own_settings
+from .devices import CompilerOptions, compiler_options, own_settings
 from .fusion import Target, tracing_for
 
 COMPILING = "Compiling for this model and these ages, which takes some seconds. Later runs reuse it."
-Program = Callable[..., Any]
+Program = Callable[..., Array]
 _programs: dict[Hashable, Future[Program]] = {}
 _finding = threading.Lock()
 _compiler = ThreadPoolExecutor(4, "fastfert-compiler")  # so that the next program is traced meanwhile
 
 
-def find_program(function: Program, name: Hashable, arguments: Any, device: jax.Device) -> Future[Program]:
+def find_program(
+    function: Program, name: Hashable, arguments: Sequence[object], device: jax.Device
+) -> Future[Program]:
     """The repr of `name` must tell `function` from every other, in this process and in later ones."""
     leaves, structure = jax.tree.flatten(arguments)
     shapes = tuple((leaf.shape, leaf.dtype.str) for leaf in leaves)
@@ -42,7 +44,7 @@ def find_program(function: Program, name: Hashable, arguments: Any, device: jax.
         return _programs[key]
 
 
-def _load(key: str, arguments: Any, device: jax.Device) -> Program | None:
+def _load(key: str, arguments: Sequence[object], device: jax.Device) -> Program | None:
     if (stored := cache.load(key)) is None:
         return None
     try:
@@ -67,18 +69,18 @@ def _build(lowered: jax.stages.Lowered, key: str, device: jax.Device) -> Program
     return program
 
 
-def lower(function: Program, arguments: Any, device: jax.Device) -> jax.stages.Lowered:
+def lower(function: Program, arguments: Sequence[object], device: jax.Device) -> jax.stages.Lowered:
     placement = jax.sharding.make_single_device_sharding(device)
     with tracing_for(Target.OWN_CPU_PROGRAM if device.platform == "cpu" else Target.ACCELERATOR):
         return jax.jit(function, in_shardings=placement, out_shardings=placement).lower(*arguments)
 
 
 @functools.cache
-def _known_options(device: jax.Device) -> dict[str, Any]:
+def _known_options(device: jax.Device) -> CompilerOptions:
     """The compiler options that this version of XLA accepts."""
     probe = jax.jit(lambda: 0, out_shardings=jax.sharding.make_single_device_sharding(device)).lower()
 
-    def accepted(options: dict[str, Any]) -> bool:
+    def accepted(options: CompilerOptions) -> bool:
         try:
             probe.compile(options)
         except Exception:

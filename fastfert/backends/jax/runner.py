@@ -4,11 +4,11 @@ Every call has the same shapes, and the number of rows in use is data. So a new 
 and a row meets the same machine code wherever it stands in whichever batch.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import numpy as np
@@ -51,7 +51,7 @@ class JaxBackend:
             return jax.device_put(padded, self.device, may_alias=True)
 
     def call(
-        self, program: Callable[..., Result], static: Hashable, constants: Any, count: int, *tables: Any
+        self, program: Callable[..., Result], static: Hashable, constants: object, count: int, *tables: object
     ) -> Result:
         stop_if_abandoned()
         with own_settings():
@@ -59,11 +59,15 @@ class JaxBackend:
             compiled = self._find(program, static, arguments).result()
             return jax.block_until_ready(compiled(*arguments))
 
-    def prepare(self, program: Callable[..., Any], static: Hashable, constants: Any, *tables: Any) -> None:
+    def prepare(
+        self, program: Callable[..., object], static: Hashable, constants: object, *tables: object
+    ) -> None:
         with own_settings():
             self._find(program, static, (constants, np.int32(0), *tables))
 
-    def _find(self, program: Callable[..., Any], static: Hashable, arguments: Any) -> Future[Program]:
+    def _find(
+        self, program: Callable[..., object], static: Hashable, arguments: Sequence[object]
+    ) -> Future[Program]:
         name = (program.__module__, program.__name__, static, self.tiles)
         return find_program(partial(program, self.tiles, static), name, arguments, self.device)
 

@@ -1,66 +1,15 @@
 """Functions that users write with NumPy or SciPy, made to take dual numbers."""
 
-import operator
 import types
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from .. import dual
-from ..dual import Dual, plain
+from ..dual import by_differences, plain
+from ..ops import Array
 
-Function = Callable[..., Any]
-STEP = 6e-6  # the cube root of the rounding error, which suits central differences
-
-# Each as Python's operator on the left argument, and on the right one.
-_OPERATORS = {
-    "add": ("__add__", "__radd__"),
-    "subtract": ("__sub__", "__rsub__"),
-    "multiply": ("__mul__", "__rmul__"),
-    "divide": ("__truediv__", "__rtruediv__"),
-    "power": ("__pow__", "__rpow__"),
-}
-_EXACT: dict[str, Function] = {
-    "negative": operator.neg,
-    "absolute": abs,
-    "fabs": abs,
-    "square": lambda x: x * x,
-    "exp": dual.exp,
-    "log": dual.log,
-    "sqrt": dual.sqrt,
-    "maximum": dual.maximum,
-    "minimum": dual.minimum,
-    "fmax": dual.maximum,
-    "fmin": dual.minimum,
-}
-_STEPPED = ("floor", "ceil", "rint", "trunc", "sign", "heaviside")
-
-
-def apply_ufunc(ufunc: np.ufunc, arguments: Sequence[Any]) -> Any:
-    name = ufunc.__name__
-    if name in _OPERATORS:
-        (left, right), (forward, reflected) = arguments, _OPERATORS[name]
-        return getattr(left, forward)(right) if isinstance(left, Dual) else getattr(right, reflected)(left)
-    if name in _EXACT:
-        return _EXACT[name](*arguments)
-    return ufunc(*map(plain, arguments)) if name in _STEPPED else by_differences(ufunc, arguments)
-
-
-def by_differences(function: Function, arguments: Sequence[Any]) -> Any:
-    """For smooth functions whose derivatives we do not know, such as those of scipy.special."""
-    values = [plain(argument) for argument in arguments]
-    result = np.asarray(function(*values))
-    varying = [i for i, argument in enumerate(arguments) if isinstance(argument, Dual)]
-    if not varying or result.dtype == bool:
-        return result
-
-    def partial(i: int) -> np.ndarray:
-        step = STEP * np.maximum(np.abs(values[i]), 1e-3)
-        below, above = (function(*values[:i], values[i] + h, *values[i + 1 :]) for h in (-step, step))
-        return np.subtract(above, below) / (2 * step)
-
-    return dual.chain(result, *((arguments[i], partial(i)) for i in varying))
+Function = Callable[..., Array]
 
 
 def with_duals(function: Function, samples: np.ndarray) -> Function:
@@ -70,7 +19,7 @@ def with_duals(function: Function, samples: np.ndarray) -> Function:
     with np.errstate(all="ignore"):
         expected = one_by_one(*samples)
 
-        def agrees(arguments: Sequence[Any]) -> bool:
+        def agrees(arguments: Sequence[Array]) -> bool:
             try:
                 return np.allclose(plain(function(*arguments)), expected, rtol=1e-9, equal_nan=True)
             except Exception:  # whatever the user's code raises, it cannot take these arguments

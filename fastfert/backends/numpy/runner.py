@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -90,12 +90,14 @@ class NumpyBackend:
         return np.ascontiguousarray(table, float) if len(table) else np.zeros((1, table.shape[1]))
 
     def call(
-        self, program: Callable[..., State], static: Hashable, constants: Any, count: int, *tables: Any
+        self, program: Callable[..., State], static: Hashable, constants: object, count: int, *tables: object
     ) -> State:
         with np.errstate(all="ignore"):
             return program(TILES, static, constants, count, *tables)
 
-    def prepare(self, program: Callable[..., Any], static: Hashable, constants: Any, *tables: Any) -> None:
+    def prepare(
+        self, program: Callable[..., object], static: Hashable, constants: object, *tables: object
+    ) -> None:
         """There is nothing to compile."""
 
     def run_job(self, job: Callable[[Backend], State]) -> State:
@@ -105,7 +107,9 @@ class NumpyBackend:
 HOST = NumpyBackend()
 
 
-def map_rows(function: Callable[..., Any], *tables: np.ndarray | None, height: int) -> np.ndarray:
+def map_rows(
+    function: Callable[..., Sequence[np.ndarray]], *tables: np.ndarray | None, height: int
+) -> np.ndarray:
     """(outputs, rows) from `function`, which takes a tile of each table and gives a row for each output."""
     count = next(len(table) for table in tables if table is not None)
     parts = []

@@ -12,7 +12,7 @@ from ...models.definition import Model
 from ..plan import Plan
 from ..quadrature.evaluation import at_ages
 
-STEPS = 5  # across an interval
+STEPS_ACROSS = 5  # across an interval
 
 
 class CliffCheck(NamedTuple):
@@ -22,13 +22,13 @@ class CliffCheck(NamedTuple):
 
 def cliff_check(plan: Plan) -> CliffCheck:
     widths = np.array(plan.grid.widths)
-    ages = np.array(plan.grid.starts) + np.linspace(0, 1, STEPS + 1)[:, None] * widths
+    ages = np.array(plan.grid.starts) + np.linspace(0, 1, STEPS_ACROSS + 1)[:, None] * widths
     fineness = 0 if widths.max() > 5 or not plan.model.smooth else 1 if widths.max() > 1 else 2
     return CliffCheck(ages.ravel(), np.int32(fineness))
 
 
 def steepest_step(model: Model, check: CliffCheck, point: Sequence[Array], target: Array) -> Array:
     (values,) = ops.stage(at_ages)(model, check.ages[:, None], point, False)
-    curves = values.reshape(STEPS + 1, *target.shape)
-    steepest = functools.reduce(ops.maximum, (abs(curves[i + 1] - curves[i]) for i in range(STEPS)))
+    curves = values.reshape(STEPS_ACROSS + 1, *target.shape)
+    steepest = functools.reduce(ops.maximum, (abs(curves[i + 1] - curves[i]) for i in range(STEPS_ACROSS)))
     return ops.fold_rows(lambda step: [step], [ops.where(ops.isnan(target), 0.0, steepest)], ops.maximum)[0]

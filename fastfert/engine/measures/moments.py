@@ -12,7 +12,7 @@ from ...backends.trees import map_leaves
 from ...models.definition import Model
 from ..quadrature.evaluation import support
 from .peaks import Node, higher, highest_node
-from .rules import CENTRE, SPLIT, Nodes, Quadrature, Span
+from .rules import CENTRE, SPLIT, Panels, Quadrature, Span
 
 MOST_ROUGHNESS = 3e-3  # keeps a rule's relative error below about 1e-6
 
@@ -66,7 +66,7 @@ def _from_sums(area: Array, first: Array, second: Array, young: Array) -> list[A
 def _sums(
     model: Model, by_parts: bool, span: Span, parameters: Sequence[Array], *columns: Array
 ) -> tuple[_Sums, Node]:
-    nodes, size = Nodes(*columns), len(parameters) * isinstance(parameters[0], dual.Dual)
+    nodes, size = Panels(*columns), len(parameters) * isinstance(parameters[0], dual.Dual)
     ages, years = _placed(model, nodes, span, parameters)
     used, plain_ages = dual.plain(years) > 0, dual.plain(ages)
     if by_parts:
@@ -94,7 +94,7 @@ def _sums(
     return _Sums(plain, first, second, before, totals[:2]), highest_node(plain_ages, rates)
 
 
-def _placed(model: Model, nodes: Nodes, span: Span, parameters: Sequence[Array]) -> tuple[Array, Array]:
+def _placed(model: Model, nodes: Panels, span: Span, parameters: Sequence[Array]) -> tuple[Array, Array]:
     """Each node's age, and the years of its panel that count."""
     start, end = nodes.panel_start, nodes.panel_end
     if not model.smooth and not model.edges:

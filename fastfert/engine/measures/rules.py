@@ -11,8 +11,8 @@ from ...schedules.ages import OLDEST_AGE, AgeGrid, gauss_legendre
 CENTRE = 28.0  # moments are taken about this age
 SPLIT = 35.0
 SHORT_RULE = (24, 12)  # nodes before and after the split
-NODES_PER_YEAR = (4, 16)  # in the long rules
-RULES = 1 + len(NODES_PER_YEAR)
+LONG_NODES_PER_YEAR = (4, 16)  # in the long rules
+RULES = 1 + len(LONG_NODES_PER_YEAR)
 PER_SET = 12  # nodes, which are summed in one unrolled pass
 ROOM_FOR_SETS = 206  # enough for whole years up to the oldest age, so that one program serves all such grids
 
@@ -24,7 +24,7 @@ class Span(NamedTuple):
     last: Array
 
 
-class Nodes(NamedTuple):
+class Panels(NamedTuple):
     """Each node belongs to a panel of ages, of which a lane uses the part within its span."""
 
     panel_start: Array
@@ -39,7 +39,7 @@ class Nodes(NamedTuple):
 class Quadrature(NamedTuple):
     """All rules, one after another. Their other fields have an entry for each, until `at` picks one."""
 
-    nodes: Nodes  # arrays (sets, nodes, 1)
+    nodes: Panels  # arrays (sets, nodes, 1)
     first_set: Array
     last_set: Array
     gap: Array  # the widest between nodes
@@ -57,21 +57,21 @@ def quadrature(grid: AgeGrid) -> Quadrature:
     breaks, split = np.unique([*grid.starts, *grid.ends, *inner]), np.clip(SPLIT, first, last)
     panels = [[_panel(*panel) for panel in zip((first, split), (split, last), SHORT_RULE)]]
     panels += [
-        [_panel(start, end, count) for start, end in zip(breaks, breaks[1:])] for count in NODES_PER_YEAR
+        [_panel(start, end, count) for start, end in zip(breaks, breaks[1:])] for count in LONG_NODES_PER_YEAR
     ]
     rules = [np.hstack(own) for own in panels]
     gaps = [np.diff(start + (end - start) * place).max() for start, end, place, *_ in rules]
 
-    # Nodes of an empty panel fill up each rule's last set, and the table.
+    # Panels of an empty panel fill up each rule's last set, and the table.
     rules = [np.pad(rule, ((0, 0), (0, -rule.shape[1] % PER_SET)), constant_values=first) for rule in rules]
     bounds = np.cumsum([0, *(rule.shape[1] // PER_SET for rule in rules)], dtype=np.int32)
     table = np.pad(np.hstack(rules), ((0, 0), (0, -bounds[-1] % ROOM_FOR_SETS * PER_SET)))
-    nodes = Nodes(*table.reshape(len(table), -1, PER_SET, 1))
+    nodes = Panels(*table.reshape(len(table), -1, PER_SET, 1))
     return Quadrature(nodes, bounds[:-1], bounds[1:], np.array(gaps), np.array([4, 14, 14], np.int32))
 
 
 def _panel(start: float, end: float, count: int) -> np.ndarray:
-    """The fields of `Nodes`, as rows."""
+    """The fields of `Panels`, as rows."""
     return np.vstack([np.full(count, start), np.full(count, end), _unit_panel(count)])
 
 

@@ -50,8 +50,8 @@ class Course(NamedTuple):
     usual: np.ndarray  # the pattern that the features belong to
     features: np.ndarray
     long_run: np.ndarray  # the neighbours' slope of timing, which `common` is without
-    common: trends.Series
-    apart: trends.Series
+    common: trends.FeatureSeries
+    apart: trends.FeatureSeries
 
     @classmethod
     def of(cls, own: History, neighbours: History, ages_known: np.ndarray, grid: AgeGrid) -> "Course":
@@ -59,10 +59,12 @@ class Course(NamedTuple):
         usual = _usual_pattern(own, neighbours, ages_known, grid)
         features = patterns.features_of(usual, grid.centres("midpoint"))
         of_area, of_all = (history.shares @ features.swapaxes(1, 2) for history in (own, neighbours))
-        apart = trends.Series(own.times, of_area - of_all, own.births, USUAL_DISTANCE)
+        apart = trends.FeatureSeries(own.times, of_area - of_all, own.births, USUAL_DISTANCE)
         long_run = trends.long_run_slope(own.times, of_all[..., 0], neighbours.births)
         of_all[..., 0] -= long_run[:, None] * (own.times - own.times[:, -1:])
-        return cls(usual, features, long_run, trends.Series(own.times, of_all, neighbours.births, 3.0), apart)
+        return cls(
+            usual, features, long_run, trends.FeatureSeries(own.times, of_all, neighbours.births, 3.0), apart
+        )
 
     def vigours(self) -> Vigours:
         areas = min(len(self.usual), MOST_INDEPENDENT)

@@ -13,7 +13,7 @@ VIGOUR_DOUBT = 1.5  # the prior's standard deviation of their logarithm
 LINE_BIRTHS = 1000  # with more, a year departs from a long straight line for other reasons than noise
 
 
-class Series(NamedTuple):
+class FeatureSeries(NamedTuple):
     """Arrays that begin with the axes (areas, times)."""
 
     times: np.ndarray
@@ -43,7 +43,7 @@ def long_run_slope(times: np.ndarray, values: np.ndarray, births: np.ndarray) ->
     return (weights * centred * values).sum(axis=1) / ((weights * centred**2).sum(axis=1) + BRISK_SLOPE**-2)
 
 
-def learn_vigour(series: Series, independent_areas: int, usual: np.ndarray) -> np.ndarray:
+def learn_vigour(series: FeatureSeries, independent_areas: int, usual: np.ndarray) -> np.ndarray:
     """For each feature, the posterior mean on a log scale, from a broad prior around the `usual` one."""
     log_likelihoods = [last_trend(series, np.array(vigour)).log_likelihood.mean(axis=0) for vigour in VIGOURS]
     log_prior = -0.5 * (np.log(VIGOURS[:, None] / usual) / VIGOUR_DOUBT) ** 2
@@ -52,7 +52,7 @@ def learn_vigour(series: Series, independent_areas: int, usual: np.ndarray) -> n
     return np.exp(np.log(VIGOURS) @ weights / weights.sum(axis=0))
 
 
-def last_trend(series: Series, vigour: np.ndarray) -> Trend:
+def last_trend(series: FeatureSeries, vigour: np.ndarray) -> Trend:
     level, slope, log_likelihood = np.zeros((3, *series.values[:, 0].shape))
     usual_variance = vigour * BRISK_SLOPE**2
     level_variance, covariance, slope_variance = level + series.spread**2, level, level + usual_variance

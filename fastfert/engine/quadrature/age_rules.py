@@ -40,7 +40,7 @@ class Spans(NamedTuple):
     slack: Array
 
 
-class Differences(NamedTuple):
+class IntegralEnds(NamedTuple):
     """The cumulative curve at `ages`, differenced and scaled.
 
     `ages` holds the edges of intervals that follow one another, or else all starts and then all ends.
@@ -55,7 +55,7 @@ class Rule(NamedTuple):
 
     nodes: Nodes | None = None
     spans: Spans | None = None
-    differences: Differences | None = None
+    differences: IntegralEnds | None = None
     basis: Array = None  # a linear model's (parameters, intervals)
 
     @property
@@ -95,11 +95,11 @@ def make_rule(model: Model, grid: AgeGrid, age_rule: str, yearly_data: bool) -> 
     return Rule(_quadrature(grid, means, centres, model.stepped), spans, differences)
 
 
-def _differences(grid: AgeGrid, chosen: np.ndarray) -> Differences:
+def _differences(grid: AgeGrid, chosen: np.ndarray) -> IntegralEnds:
     starts, ends = np.array(grid.starts), grid.ends
     adjoining = (starts[1:] == ends[:-1]).all()
     per_year = chosen / np.where(chosen, grid.widths, 1)
-    return Differences(np.append(starts, ends[-1:] if adjoining else ends), per_year)
+    return IntegralEnds(np.append(starts, ends[-1:] if adjoining else ends), per_year)
 
 
 def _quadrature(grid: AgeGrid, means: np.ndarray, centres: np.ndarray, stepped: bool) -> Nodes:

@@ -10,7 +10,7 @@ from ...backends.ops import Array
 from ...backends.trees import map_leaves
 from ...models.definition import Model
 from ...solver.cholesky import dot
-from .age_rules import Differences, Nodes, Rule, Spans
+from .age_rules import IntegralEnds, Nodes, Rule, Spans
 
 
 def at_ages(model: Model, ages: Array, point: Sequence[Array], slopes: bool) -> list[Array]:
@@ -84,7 +84,7 @@ def _within_support(model: Model, spans: Spans, parameters: Sequence[Array]) -> 
     return first, (last - first) * (1 / ops.maximum(ends - starts, 1e-30))
 
 
-def _by_differences(model: Model, rule: Differences, point: Sequence[Array], slopes: bool) -> list[Array]:
+def _by_differences(model: Model, rule: IntegralEnds, point: Sequence[Array], slopes: bool) -> list[Array]:
     count, ages = len(rule.per_year), rule.ages[:, None]
     parameters = dual.variables(point) if slopes else point
     if model.cumulative is not None:

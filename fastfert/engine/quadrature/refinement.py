@@ -8,7 +8,7 @@ from ...backends.ops import Array
 from ...backends.tiles import Rows, Tiles
 from .age_rules import FINENESS, Rule
 
-TOLERANCE = 2e-4  # between a rule and the next finer one, as a share of the highest rate
+RULE_TOLERANCE = 2e-4  # between a rule and the next finer one, as a share of the highest rate
 
 # From a rule and some rows: their curves' values (intervals, lanes), and the results that are wanted.
 Evaluate = Callable[[Rule, Array], tuple[Array, Sequence[Array]]]
@@ -19,7 +19,7 @@ def too_coarse(loss: str, coarse: Array, fine: Array) -> Array:
     size = abs(fine).max(axis=0)
     if loss == "poisson":  # where a low rate counts for more
         size = ops.sqrt(size * ops.maximum(fine, 1e-6 * size))
-    return (abs(coarse - fine) > TOLERANCE * size + 1e-30).any(axis=0)
+    return (abs(coarse - fine) > RULE_TOLERANCE * size + 1e-30).any(axis=0)
 
 
 def under_fine_rules(

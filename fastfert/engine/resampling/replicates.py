@@ -19,7 +19,7 @@ REPLICATES_AT_ONCE = 65_536
 CURVE_CELLS_AT_ONCE = 4_000_000
 
 
-class Request(NamedTuple):
+class Resampling(NamedTuple):
     keys: pa.Table
     replicates: int
     seed: int | None  # None takes each schedule's from its data
@@ -43,7 +43,7 @@ class _Replicates(NamedTuple):
     values: np.ndarray  # the reported parameters, then the measures
 
 
-def bootstrap_block(task: tuple[Block, Request]) -> Resampled:
+def bootstrap_block(task: tuple[Block, Resampling]) -> Resampled:
     block, request = task
     compile_ahead(block.backend, block.plan, block.inputs, refits=True)
     parent = fit_block(block)
@@ -55,7 +55,7 @@ def bootstrap_block(task: tuple[Block, Request]) -> Resampled:
     )
 
 
-def _replicate(block: Block, request: Request, parent: Fitted) -> _Replicates:
+def _replicate(block: Block, request: Resampling, parent: Fitted) -> _Replicates:
     usable = ~np.isnan(parent.points[:, 0]) & (not block.derived)
     if block.exposure is None:
         usable &= parent.columns["n_points"] > block.plan.free.sum()  # an exact fit leaves no residuals

@@ -11,7 +11,7 @@ from ..observations import Observations
 from .templates import GROUP_SIZE, TO_NEIGHBOURS, TO_NEXT, Templates, curve_factors, in_bands
 
 
-class Match(NamedTuple):
+class Closest(NamedTuple):
     point: list[Array]  # at the schedule's level
     misfit: Array  # comparable between the matches of one schedule
 
@@ -24,7 +24,7 @@ class _Factors(NamedTuple):
     perfect: Array  # what makes the misfit of an exact match zero
 
 
-def closest(loss: str, templates: Templates, data: Observations, groups: Array, steps: Array) -> Match:
+def closest(loss: str, templates: Templates, data: Observations, groups: Array, steps: Array) -> Closest:
     """For a tile of schedules, each from its own group on, for so many `steps`."""
     factors, scalable = _factors(loss, data), templates.amplitudes.any()
 
@@ -57,7 +57,7 @@ def closest(loss: str, templates: Templates, data: Observations, groups: Array, 
     level = (1 if loss == "poisson" else agreement) / size
     chosen = ops.take_columns(templates.points, winners)
     point = [ops.where(scales, value * level, value) for value, scales in zip(chosen, templates.amplitudes)]
-    return Match(point, _misfit(loss, scalable, factors.perfect, [agreement, size]))
+    return Closest(point, _misfit(loss, scalable, factors.perfect, [agreement, size]))
 
 
 def _factors(loss: str, data: Observations) -> _Factors:

@@ -158,9 +158,9 @@ def _keep_better(search: Search, wave: WaveRow, heat: Heat, places: Array, board
     held, _, yardstick = _standing(search, ops.take_columns(board.standings, found.row))
 
     exact = found.cost <= ops.by_precision(found.cost, *EXACT) * yardstick.size
-    ends = exact & (found.status == lm.RUNNING) & (found.iterations >= FINISHING_STAGES[0])
+    ends = exact & (found.status == lm.MOVING) & (found.iterations >= FINISHING_STAGES[0])
     found = found._replace(
-        status=ops.where(ends, lm.CONVERGED, found.status),
+        status=ops.where(ends, lm.SETTLED, found.status),
         iterations=ops.where(wave.kind == LEAPS, held.iterations, found.iterations),
     )
     resumed = wave.kind == RESUMED
@@ -180,7 +180,7 @@ def _solution(search: Search, best: Descent, screening: Screening) -> Solution:
     bounded = on_bounds(model, box, point)
     for flag in on_limit:
         bounded |= flag
-    status = ops.where(best.status == lm.CONVERGED, ops.where(bounded, AT_BOUND, CONVERGED), NOT_CONVERGED)
+    status = ops.where(best.status == lm.SETTLED, ops.where(bounded, AT_BOUND, CONVERGED), NOT_CONVERGED)
     status = ops.where(screening.status == CONVERGED, status, screening.status)
     point = [ops.where(best.status == lm.FAILED, math.nan, value) for value in point]
     return Solution(point, best.iterations, *screening._replace(status=status))

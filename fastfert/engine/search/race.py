@@ -67,7 +67,7 @@ def race(search: Search, wave: WaveRow, standings: Array, heat: Heat) -> Heat:
 def merit(descent: Descent) -> Array:
     """The cost, with near ties going to the descent that converged."""
     cost = ops.where(descent.status == lm.FAILED, math.inf, abs(descent.cost))
-    return ops.where(descent.status == lm.CONVERGED, cost, cost * (1 + 1e-6))
+    return ops.where(descent.status == lm.SETTLED, cost, cost * (1 + 1e-6))
 
 
 def keep_leaders(tiles: Tiles, heat: Heat, rung: Rung) -> Heat:
@@ -129,7 +129,7 @@ def _refine_misled(search: Search, heat: Heat, fineness: Array) -> Heat:
         blank = tiles.xp.zeros((search.data.target.shape[1], len(places)), descents.dtype)
         misled = too_coarse(loss, *ops.fori_loop(fineness - 1, fineness + 1, next_values, (blank, blank)))
         damping = ops.minimum(descent.damping, lm.FIRST_DAMPING)
-        resumed = descent._replace(status=lm.RUNNING, fineness=fineness, damping=damping)
+        resumed = descent._replace(status=lm.MOVING, fineness=fineness, damping=damping)
         return ops.put(descents, places, resumed.columns(), only=misled)
 
     rows = where(tiles, on_coarser_rule, only_if(fineness > 0, heat.field))

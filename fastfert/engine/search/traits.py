@@ -41,7 +41,7 @@ def traits_of(model: Model, box: lm.Box, ages: Array, best: Descent, yardstick: 
     flags[JAGGED] = (yardstick.spare > MANY_AGES) & (noise > JAGGED_NOISE)
     flags[STRAYED] = share > STRAYED_SHARE
     flags[NEARLY_EXACT] = (share > NEARLY_EXACT_SHARES[0]) & (share < NEARLY_EXACT_SHARES[1])
-    flags[UNFINISHED] = best.status != lm.CONVERGED
+    flags[UNFINISHED] = best.status != lm.SETTLED
     flags[ON_BOUND] = on_bounds(model, box, best.point)
     for number, rival in enumerate(rivals_of(model, best.point, ages)):
         flags[HAS_RIVAL << number] = rival.worthwhile

@@ -91,7 +91,7 @@ def fitting_waves(plan: Plan, given: bool) -> list[Wave]:
     waves = _opening(plan, given)
     if plan.search in ("normal", "thorough"):
         waves += _widening(plan) + _jumping(plan)
-    if plan.search == "normal" and plan.model.hints.wary and not plan.model.edges:
+    if plan.search == "normal" and plan.model.hints.niches_for_all and not plan.model.edges:
         # Two humps can match a few groups almost exactly in several ways, and the best often lags at first.
         waves += _jumps(plan, 2 * JUMP_STARTS, NEARLY_EXACT, LATE_CUTS)[:1]
     return waves + _finishing(plan)
@@ -156,11 +156,13 @@ def _widening(plan: Plan) -> list[Wave]:
         waves.append(_from_library(plan, [Source(2 * usual)], ON_BOUND, doubtful))
     if niches:
         waves.append(
-            _from_library(plan, niches, JAGGED if trusted and not hints.wary else FITTABLE, doubtful)
+            _from_library(
+                plan, niches, JAGGED if trusted and not hints.niches_for_all else FITTABLE, doubtful
+            )
         )
     if doubtful != ROUGH:
         waves.append(_from_library(plan, [*noisy, Source(wide), *niches], doubtful, ROUGH))
-    drawn = Source(wide if noisy and not _is_pitted(plan) else ROUGH_STARTS)
+    drawn = Source(wide if noisy and not _has_kinks_at_ages(plan) else ROUGH_STARTS)
     return [*waves, _from_library(plan, [*noisy, drawn, *niches], ROUGH, closest=_closest(plan))]
 
 
@@ -174,7 +176,7 @@ def _rivals(plan: Plan) -> list[Wave]:
 
 def _jumping(plan: Plan) -> list[Wave]:
     unlearnt_kinks = plan.model.hints.kinked and not learnt_sources(plan, "smooth")
-    everyone = plan.search == "thorough" or _is_pitted(plan) or unlearnt_kinks
+    everyone = plan.search == "thorough" or _has_kinks_at_ages(plan) or unlearnt_kinks
     return _jumps(plan, JUMP_STARTS * _effort(plan), FITTABLE if everyone else _doubtful(plan), _cuts(plan))
 
 
@@ -248,10 +250,10 @@ def _effort(plan: Plan) -> int:
 
 def _doubtful(plan: Plan) -> int:
     """The trait from which on a fit gets the wide search. A model's own rivals cover the lower grade."""
-    return ROUGH if plan.model.hints.rivals and not plan.model.hints.wary else NOISY
+    return ROUGH if plan.model.hints.rivals and not plan.model.hints.niches_for_all else NOISY
 
 
-def _is_pitted(plan: Plan) -> bool:
+def _has_kinks_at_ages(plan: Plan) -> bool:
     """Whether the cost has a pit wherever an end of the curve passes an age. Means smooth the pits away."""
     rule = rule_of(plan)
     return plan.model.hints.kinked and rule.differences is None and not rule.approximate
