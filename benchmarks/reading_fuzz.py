@@ -1,6 +1,8 @@
 """Damage the sample tables at random, and keep each that ends in anything but a result or an InputError.
 
-python -m benchmarks.reading_fuzz CPU_SECONDS FOLDER [SEED]. It needs POSIX, for its caps on memory and time.
+python -m benchmarks.reading_fuzz CPU_SECONDS FOLDER SEED '*.csv'
+
+It needs POSIX, for its caps on memory and time.
 """
 
 import io
@@ -37,11 +39,11 @@ def out_of_time(*_: object) -> None:
     raise RuntimeError(f"More than {MOST_SECONDS} s")
 
 
-def main(seconds: float, folder: Path, seed: int) -> None:
+def main(seconds: float, folder: Path, seed: int, pattern: str) -> None:
     resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
     signal.signal(signal.SIGPROF, out_of_time)
     warnings.simplefilter("error", RuntimeWarning)
-    samples, places = [path.read_bytes() for path in sorted(SAMPLES.iterdir())], set()
+    samples, places = [path.read_bytes() for path in sorted(SAMPLES.glob(pattern))], set()
     for number in itertools.takewhile(lambda _: time.process_time() < seconds, itertools.count(seed)):
         pick = random.Random(number)
         content = damaged(pick.choice(samples), pick)
@@ -63,4 +65,4 @@ def main(seconds: float, folder: Path, seed: int) -> None:
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3]) if sys.argv[3:] else 0)
+    main(float(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3]), sys.argv[4])

@@ -72,7 +72,7 @@ _SURE_MARK = re.compile(
 )
 _DIGIT_MARK = re.compile(
     r"(?:(?<=\S) \d|(?<=[a-z]{3})\d|(?<=\+)\d|"
-    r"(?<=\d[05]-\d[49])\D{0,5}\d)(?:, ?\d)*(?:[)/]|</sup>)?$"
+    r"(?<=\d[05]-\d[49])\D{0,5}\d|(?<=\d[05] to \d[49])\d)(?:, ?\d)*(?:[)/]|</sup>)?$"
 )
 # A period before or after an age, as in "2024.06 15-19".
 _PERIOD = re.compile(r"(?<!\S)(?:1[89]|2[01])\d\d(?:[-./]\d\d?| ?[qm]\d\d?)(?!\S)")

@@ -81,7 +81,7 @@ def _rows(axes, cells, down, across, value, style, age_and_item):
     header, body = rows[: max(len(across), 1)], rows[max(len(across), 1) :]
     if style == "once":
         body = [[row[0] * (not i or row[0] != body[i - 1][0]), *row[1:]] for i, row in enumerate(body)]
-    elif style == "heading" and down[0] != age_and_item[0] and body[0][0] != "007":
+    elif style == "heading" and body[0][0] != "007":
         blocks = itertools.groupby(body, lambda row: row[0])
         body = [row for first, block in blocks for row in ([first], *(row[1:] for row in block))]
         header = [row[1:] for row in header]

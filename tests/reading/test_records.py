@@ -61,6 +61,13 @@ LAYOUTS = {
     "other indicators by age": "Area,Item,Value\n,Fertility,\n"
     + long("{p},{a},{r}")
     + ",Population (%),\nAmbry,0-14,21.5\nAmbry,65+,11.5\n",
+    "ages as headings": "Area,Rate,Area\n"
+    + "".join(
+        f"{g},,{g}\n" + "".join(f"{p},{r},{p}\n" for p, r in zip(PLACES, row))
+        for g, row in zip(GROUPS, PER_1000.T)
+    ),
+    "rates of women": "Fertility rates\nArea,Age,Women\n" + long("{p},{a},{r}"),
+    "a header on each page": long("{p},{a},{r}", "Area,Age,Rate"),
     "subtotals": "Area,Age,Rate\n" + long("{p},{a},{r}") + "Ambry Total,,400\nSumma,,1200\n",
     "footer across": f"Area,{AGES}\n" + wide("{p},{r}") + "Updated,2024,,,,,,\nVital Office,,,,,,,\n",
 }
@@ -75,6 +82,11 @@ def test_what_is_left_out_is_named(said):
     read(LAYOUTS["other rates"])
     read(f"Area,{AGES},Married 20-24\n" + wide("{p},{r},41.5"))
     assert "other indicators: 'Abortion rate'" in said() and "'Married 20-24', though" in said()
+
+
+def test_footnotes_about_fertility_are_no_headings():
+    notes = "1 Fertility is provisional,,,,,,,\n2 From a 10% sample,,,,,,,\n"
+    assert read(f"Area,{AGES}\n" + wide("{p},{r}") + notes).keys.column_names == ["Area"]
 
 
 def test_words_alone_make_no_quantities():

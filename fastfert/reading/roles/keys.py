@@ -137,16 +137,17 @@ def _without_counts(rows: _Rows, names: list[str]) -> list[str]:
     """With ages across: a code goes with a name, or runs in order. A count does neither."""
     sizes = {name: len(encode(rows.table[name])[1]) for name in names}
 
-    def is_count(name: str) -> bool:
-        texts = distinct_texts(rows.table[name])
-        if says_identifier(name) or not all(re.fullmatch(r"[1-9]\d{0,8}", text) for text in texts):
+    def may_be_count(name: str) -> bool:
+        texts = [text for text in distinct_texts(rows.table[name]) if text]
+        if says_identifier(name) or not all(re.fullmatch(r"0|-?[1-9]\d{0,8}", text) for text in texts):
             return False
-        others, numbers = [other for other in names if other != name], list(map(int, texts))
-        in_order = numbers in (sorted(numbers), sorted(numbers, reverse=True))
-        has_no_twin = all(sizes[other] < 0.7 * sizes[name] for other in others)
-        return has_no_twin and not in_order and not rows.repeats(rows.groups(others))
+        numbers = list(map(int, texts))
+        return numbers not in (sorted(numbers), sorted(numbers, reverse=True))
 
-    return [name for name in names if sizes[name] < 0.9 * len(rows.table) or not is_count(name)]
+    sure = [name for name in names if 2 * sizes[name] < len(rows.table) or not may_be_count(name)]
+    if len(sure) == len(names) or rows.repeats(rows.groups(sure)):
+        return names
+    return [name for name in names if name in sure or any(sizes[own] >= 0.7 * sizes[name] for own in sure)]
 
 
 def _needed(rows: _Rows, keys: list[str], doubtful: list[str]) -> list[str]:

@@ -114,6 +114,8 @@ class _Proposer:
             if 1 < len(self.apart) <= MOST_UNNAMED:
                 yield [self._of_rates([measure]) for measure in self._may_be("rate")]
             yield self.counts(whole=False)
+            if self.evidence.speaks_of_rates and {m.quantity for m in self.free} == {"exposure"}:
+                yield [self._of_rates(self.free)]  # of "Maori women", under a title of rates
 
     def _named(self, quantity: str) -> list[Measure]:
         if quantity in self.stated:

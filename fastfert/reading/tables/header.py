@@ -29,6 +29,8 @@ def is_value(cell: str) -> bool:
 def find_header(rows: Rows) -> range | None:
     """The header's rows; the body follows. An empty range means none, and None that no table was found."""
     rows = rows[:SEARCHED_ROWS]
+    if header := _above_age_headings(rows):
+        return header
     for i in range(len(rows)):
         if is_note(rows[i]):
             continue
@@ -41,6 +43,18 @@ def find_header(rows: Rows) -> range | None:
         elif _holds_data(rows, i) and (column := _age_column(rows, i)) is not None:
             return _header_above(rows, i, column)
     return None
+
+
+def _above_age_headings(rows: Rows) -> range | None:
+    """Where the age groups stand alone in their rows, each above a block of values."""
+    lone = [i for i, row in enumerate(rows) if len({*filter(str.strip, row)}) == 1 and is_group(max(row))]
+    if len(lone) < 3 or any(is_group(cell) for i in {*range(lone[0], lone[2])} - {*lone} for cell in rows[i]):
+        return None
+    last = next((i for i in reversed(range(lone[0])) if filled(rows[i]) > 1), None)
+    has_blocks = any(map(is_value, (cell for row in rows[lone[0] + 1 : lone[1]] for cell in row)))
+    if last is None or not has_blocks or _holds_data(rows, last) or _has_ages_across(rows[last]):
+        return None
+    return range(_first_header_row(rows, last), last + 1)
 
 
 def is_column_numbers(row: Row) -> bool:
@@ -139,7 +153,7 @@ def _header_above(rows: Rows, first_data: int, age_column: int) -> range:
         row = rows[i]
         has_age = age_column < len(row) and is_group(row[age_column]) and not is_total(row[age_column])
         names = [cell for cell in row[max(first_value - (len(row) < len(data)), 0) :] if cell.strip()]
-        is_title = len(row) <= 1 or (is_note(row) and bool(row[0].strip()))
+        is_title = len(row) <= 1 or (is_note(row) and any(map(str.strip, [row[0], *row[age_column:][:1]])))
         if names and not all(map(is_missing, names)) and not (has_age or is_title or _holds_data(rows, i)):
             return range(_first_header_row(rows, i), i + 1)
     start = first_data

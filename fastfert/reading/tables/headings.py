@@ -1,4 +1,4 @@
-"""Places and years that head a block of rows, turned into key columns."""
+"""Places, years, quantities or ages that head a block of rows, turned into columns."""
 
 import itertools
 import re
@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from ...schedules import arrays
-from ...schedules.age_labels import is_age, is_total
-from ..chunks import SHORT_ROW, Chunk, filled_cells
+from ...schedules.age_labels import is_age, is_group, is_total
+from ..chunks import SHORT_ROW, Chunk, distinct_texts, filled_cells
 from ..numbers import is_number
 from ..vocabulary import NOTE, period_of, says_fertility, says_other_indicator
 from .filling import PROBED_ROWS, is_label_column
@@ -24,7 +24,12 @@ def with_headings(first: Chunk, rest: Iterable[Chunk], notices: list[str]) -> It
     """Headings become keys only where the rows cannot be told apart without them."""
     chunks = itertools.chain([first], rest)
     head = first.take(np.arange(min(len(first.lines), PROBED_ROWS)))
-    if not (headings := _headings(head)) or not (_rows_repeat(head, headings) or _name_indicators(headings)):
+    if _has_age_headings(head):
+        notices.append("Heading rows give the ages.")
+        return _with_age_column(chunks)
+    if not (headings := _headings(head)) or not (
+        _rows_repeat(head, headings) or _name_indicators(head, headings)
+    ):
         return chunks
     runs = _runs(_headings(first), len(first.lines))
     plain = without_marks([text for run in runs.values() for text in run])
@@ -38,8 +43,39 @@ def with_headings(first: Chunk, rest: Iterable[Chunk], notices: list[str]) -> It
     return _keyed(chunks, names, depth, plain)
 
 
-def _name_indicators(headings: Headings) -> bool:
-    texts = [text for run in headings.values() for text in run if not is_age(text)]
+def _age_headings(chunk: Chunk) -> dict[int, str]:
+    sparse = np.flatnonzero(filled_cells(chunk.table) <= 2)
+    rows = zip(*(column.to_pylist() for column in chunk.take(sparse).table.columns))
+    texts = {int(row): set(cells) - {"", SHORT_ROW} for row, cells in zip(sparse, rows)}
+    return {row: text for row, own in texts.items() if len(own) == 1 for text in own if not period_of(text)}
+
+
+def _has_age_headings(head: Chunk) -> bool:
+    """Whether age groups head blocks of rows, which have none of their own."""
+    if sum(map(is_group, distinct_texts(head.table.column(0)))) < 3:
+        return False
+    headings = _age_headings(head)
+    others = head.take(np.setdiff1d(np.arange(len(head.lines)), list(headings))).table.column(0)
+    return sum(map(is_group, headings.values())) >= 3 and not any(map(is_group, distinct_texts(others)))
+
+
+def _with_age_column(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+    age = ""
+    for chunk in chunks:
+        headings, rows = _age_headings(chunk), np.arange(len(chunk.lines))
+        texts = [age, *headings.values()]
+        ages, age = arrays.from_codes(np.searchsorted(list(headings), rows, "right"), texts), texts[-1]
+        table = chunk.table.add_column(0, "age heading", ages)
+        yield chunk._replace(table=table).take(np.setdiff1d(rows, list(headings)))
+
+
+def _name_indicators(chunk: Chunk, headings: Headings) -> bool:
+    """Footnotes do not count, for no rows of values follow them."""
+    is_full = filled_cells(chunk.table) > chunk.table.num_columns / 2
+    above_values = [
+        run for row, run in headings.items() if row + 1 not in headings and is_full[row + 1 :][:1].any()
+    ]
+    texts = [text for run in above_values for text in run if not is_age(text)]
     return any(map(says_fertility, texts)) and any(map(says_other_indicator, texts))
 
 

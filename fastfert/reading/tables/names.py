@@ -36,6 +36,8 @@ def column_names(header: Rows, width: int) -> list[str]:
             if levels[j] > i and spans[i][j] not in names[j]:
                 above = _as_prefix(spans[i][j]) if is_age(names[j], 0) else spans[i][j]
                 names[j] = f"{above} {names[j]}".strip()
+    if width > 2 and names[0] and names[0] == names[-1]:  # printed tables repeat the stub on the right
+        names[-1] += " (right)"
     return checked_names([name or f"column_{j + 1}" for j, name in enumerate(_blocks_apart(names))])
 
 

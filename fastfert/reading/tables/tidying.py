@@ -39,7 +39,13 @@ def without_notes(chunks: Iterable[Chunk], width: int, place: str, notices: list
         short = np.flatnonzero(arrays.to_numpy(pc.starts_with(last, SHORT_ROW), np.int8, 0))
         faults = {int(row): last[row].as_py()[1:] for row in short}
         own = chunk._replace(table=chunk.table.select(range(chunk.table.num_columns)[-width:]))  # no headings
-        notes = sorted({*_notes(own), *(row for row, fault in faults.items() if not fault)})
+        notes = sorted(
+            {
+                *_notes(own),
+                *_repeated_headers(own.table),
+                *(row for row, fault in faults.items() if not fault),
+            }
+        )
         notes = sorted({*notes, *_footer(own, notes)})
         lines += chunk.lines[notes].tolist()
         chunk = chunk._replace(
@@ -59,6 +65,14 @@ def _notes(chunk: Chunk) -> list[int]:
     suspects = gapped[marked | (filled[gapped] <= (2 if chunk.table.num_columns > 3 else 1))]
     rows = zip(*(column.to_pylist() for column in chunk.take(suspects).table.columns))
     return [int(row) for row, cells in zip(suspects, rows) if _is_note([cell for cell in cells if cell])]
+
+
+def _repeated_headers(table: pa.Table) -> list[int]:
+    rows = np.arange(len(table))
+    for name in table.column_names[:3][-2:]:
+        column = table[name] if len(rows) == len(table) else table[name].take(arrays.from_numpy(rows))
+        rows = rows[arrays.to_numpy(pc.starts_with(column, name), np.int8, 0) > 0]
+    return rows.tolist()
 
 
 def _footer(chunk: Chunk, notes: list[int]) -> range:
