@@ -15,6 +15,7 @@ from ..analyses.compare import compare
 from ..analyses.comparison import Comparison
 from ..analyses.fit_result import Fit
 from ..analyses.inputs import in_batches, input_paths
+from ..analyses.options import Input
 from ..analyses.pooling.pool import pool
 from ..analyses.pooling.result import Pooled
 from ..analyses.pooling.structure import Keys, Within
@@ -56,7 +57,7 @@ def report(
     over: str | None = None,
     keep_totals: Keys | None = None,
     suppressed_below: int | None = None,
-    standard: object = None,
+    standard: Input | None = None,
     **options: Any,
 ) -> Report:
     """One web page on a whole batch: on its fits, or on its pooled estimates.

@@ -24,6 +24,7 @@ from ..bootstrap import REPLICATES_PER_BLOCK
 from ..fit_result import check_level
 from ..inputs import FitOptions, input_paths, read_data, split_options
 from ..jobs import Job, restricted
+from ..options import Input
 from ..results import announce_warnings, with_keys
 from .evidence import check_observed, counts_of, has_real_exposure, reported_ages, standard_rates
 from .result import Pooled
@@ -57,14 +58,14 @@ _FOR_THE_MODEL = (
 
 
 def pool(
-    data: Any,
+    data: Input,
     model: str | Model | None = None,
     *,
     within: Within = None,
     over: str | None = None,
     keep_totals: Keys | None = None,
     suppressed_below: int | None = None,
-    standard: object = None,
+    standard: Input | None = None,
     level: float = 0.95,
     replicates: int = 200,
     seed: int = 0,

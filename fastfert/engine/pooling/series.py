@@ -33,8 +33,7 @@ def learn_series(counts: Counts, pattern: Pattern, panel: Panel, line: Timeline)
     usual = np.array([SIZES_IN_PARTS] * (len(panel.groups) - 1) + [SIZES_IN_THE_WHOLE])
     logarithms = np.log(usual)[:, :, None, None] * np.eye(shapes)
     velocity = np.zeros_like(logarithms)
-    probes = int(np.clip(PROBED_SCHEDULES // len(panel.areas), # Simulated data sets that are solved beside the real one. A large input needs few.
-FEWEST_PROBES, MOST_PROBES))
+    probes = int(np.clip(PROBED_SCHEDULES // len(panel.areas), FEWEST_PROBES, MOST_PROBES))
     posterior, jitter = first_posterior(counts, pattern), FIRST_JITTER * pattern.roughness
     normals, effects, events = None, None, Events.none(line.courses, shapes)
     for number in range(ROUNDS):
