@@ -89,6 +89,12 @@ def test_footnotes_about_fertility_are_no_headings():
     assert read(f"Area,{AGES}\n" + wide("{p},{r}") + notes).keys.column_names == ["Area"]
 
 
+def test_counts_are_found_by_their_ratio_even_if_all_areas_have_the_same():
+    rows = [(place, age, b / w, w, b) for place in PLACES for age, b, w in zip(GROUPS, BIRTHS[0], WOMEN[0])]
+    schedules = fastfert.read(pd.DataFrame(rows, columns=["area", "age", "fx", "N", "Bx"]))
+    assert (schedules.exposure == WOMEN[0]).all()
+
+
 def test_words_alone_make_no_quantities():
     text = "Area,Source,Age,Value\n" + long("{p},Birth register,{a},{r}\n{p},Fertility survey,{a},{r}")
     assert len(read(text)) == 6

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ...errors import InputError
 from ...schedules.age_labels import is_age, is_group, is_total, parse_age
-from ...schedules.keys import encode
+from ...schedules.keys import combine, encode, group_count
 from ...schedules.provenance import listed
 from .. import vocabulary
 from ..chunks import distinct_texts
@@ -69,17 +69,17 @@ def _age_columns(sample: pa.Table, names: list[str]) -> list[str]:
 def _down(sample: pa.Table, names: list[str], age: str, descriptions: Mapping[str, str]) -> Placement:
     bare = not any(map(is_group, distinct_texts(sample[age])))
     end = next((name for name in names if bare and name != age and _ends_ages(name)), None)
-    measures = []
+    measures, ages = [], encode(sample[age])[0]
     for name in (name for name in names if name not in (age, end)):
         quantity = quantity_of(name) or quantity_of(descriptions.get(name, ""))
         offered = holds_numbers(sample[name]) and (
-            quantity not in (None, "other") or _varies_by_age(name, sample[name])
+            quantity not in (None, "other") or _varies_by_age(name, sample[name], ages)
         )
         measures.append(Measure(name, quantity, [Cells(name)], offered))
     return Placement(RowLabels(age, end), measures)
 
 
-def _varies_by_age(name: str, column: pa.ChunkedArray) -> bool:
+def _varies_by_age(name: str, column: pa.ChunkedArray, ages: np.ndarray) -> bool:
     """Keys repeat down a schedule's rows. Values do not."""
     if (re.search(r"\d{4}", name) and not says_statistic(name)) or words(name) == "total":
         return True
@@ -88,8 +88,8 @@ def _varies_by_age(name: str, column: pa.ChunkedArray) -> bool:
         return False
     numbers, codes = [text for text in distinct_texts(column) if is_number(text)], encode(column)[0]
     changes_often = 2 * np.count_nonzero(np.diff(codes)) >= len(column) - 1
-    equally_often = 2 < np.bincount(codes).min() == np.bincount(codes).max()
-    if equally_often or are_codes(numbers) or not numbers:
+    at_every_age = group_count(combine(codes, ages)) == group_count(codes) * group_count(ages)
+    if (at_every_age and group_count(ages) > 2) or are_codes(numbers) or not numbers:
         return False
     if not all(re.fullmatch(r"-?\d+(\.0)?", text) for text in numbers):
         are_periods = all(map(vocabulary.period_of, numbers))
