@@ -10,6 +10,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from ..engine.measures.curve_measures import MEASURES
+from ..errors import InputError
 from ..schedules import arrays
 from ..writing.saved import Described
 from .fit_result import Fit
@@ -69,6 +70,14 @@ class Comparison(Result):
         return {
             model["model"]: self._reopen(table, model) for table, model in zip(tables, self.options["models"])
         }
+
+    @property
+    def has_fits(self) -> bool:
+        """False for a table that was saved without its parameters, and opened without the data."""
+        try:
+            return bool(self.fits)
+        except InputError:
+            return False
 
     @property
     def by(self) -> str:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from ..engine.measures.curve_measures import MEASURES as MEASURES
 from ..errors import InputError, notices
 from ..schedules import arrays
 from ..schedules.keys import describe_row, group_codes, group_count, matching_rows

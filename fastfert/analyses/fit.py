@@ -108,7 +108,7 @@ def fit(
     >>> import fastfert
     >>> fit = fastfert.fit(fastfert.example(), "hadwiger")
     >>> len(fit), fit.model.names
-    (8, ('level', 'shape', 'center'))
+    (8, ['level', 'shape', 'center'])
     """
     keywords = fitting_keywords(locals())
     find_model(model)

@@ -80,8 +80,10 @@ def in_batches(data: Input, options: Keywords) -> Iterator[tuple[Iterable[Schedu
 
 def input_paths(data: Input, options: Keywords) -> list[Path]:
     """The files that an output must not replace."""
+    if isinstance(data, Result):
+        return data._inputs
     if isinstance(data, Schedules):
-        return data.reading.paths if data.reading else []
+        return [*(data.reading.paths if data.reading else ()), *getattr(data, "inputs", ())]
     return [
         cast(Path, item)
         for item in (data, options.get("exposure"), options.get("standard"))

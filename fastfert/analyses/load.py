@@ -1,6 +1,7 @@
 """`load`: open a saved result again."""
 
 import contextlib
+import dataclasses
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
@@ -253,6 +254,10 @@ def _pooled(file: _File, table: pa.Table) -> Pooled:
     return Pooled.from_state(table, file.keys, file.options, saved_state(file.path), [file.path])
 
 
+def _projection(file: _File, table: pa.Table) -> Projection:
+    return dataclasses.replace(Projection.from_table(table, file.keys, file.options), inputs=[file.path])
+
+
 def _table(file: _File, table: pa.Table) -> Result:
     kind = {Best.kind: Best, Differences.kind: Differences}.get(file.kind, Result)
     return kind(table, file.keys, file.options, [file.path])
@@ -264,5 +269,5 @@ _OPENERS: dict[str, Callable[[_File, pa.Table], Loaded]] = {
     Bootstrap.kind: _bootstrap,
     Pooled.kind: _pooled,
     Graduation.kind: lambda file, table: Graduation.from_table(table, file.keys, file.options),
-    Projection.kind: lambda file, table: Projection.from_table(table, file.keys, file.options),
+    Projection.kind: _projection,
 }

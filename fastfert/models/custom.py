@@ -23,7 +23,8 @@ def curve(**bounds: tuple[float, float] | Parameter) -> Callable[[Callable[..., 
 
     Write it with NumPy and scipy.special, or with jax.numpy, which also runs on the JAX back end.
 
-    >>> @curve(height=(0, 2), mode=(10, 50), width=(0.5, 40))
+    >>> import fastfert, numpy as np
+    >>> @fastfert.curve(height=(0, 2), mode=(10, 50), width=(0.5, 40))
     ... def bell(x, height, mode, width):
     ...     return height * np.exp(-(((x - mode) / width) ** 2))
     """

@@ -1,38 +1,49 @@
-"""Areas in order of their TFR, each with its interval."""
+"""Areas in order of a measure, or of its change, each with its interval."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..analyses.bootstrap import Bootstrap
+from ..analyses.differences import MEASURES, Differences
 from ..analyses.pooling.result import Pooled
-from ..errors import InputError
+from ..analyses.results import Result
+from ..display import printable
+from ..errors import InputError, require_choice
 from ..schedules import arrays
 from .style import AXIS_LABELS, key_labels, line_style, unlabelled_keys
 
 NAMED_AREAS = 60
 RASTERIZED_BEYOND = 5000
+_NAMES = {Pooled.kind: "pooled", Differences.kind: "difference"}
 
 
-def draw_ranking(result: Pooled | Bootstrap, rows: np.ndarray, level: float | None) -> Figure:
-    """Of the given rows. A pooled TFR has its raw one beside it."""
-    tfr, level = result["tfr"], level or result.options["level"]
-    rows = rows[np.argsort(tfr[rows], kind="stable")][: np.count_nonzero(~np.isnan(tfr[rows]))]
+def draw_ranking(result: Result, rows: np.ndarray, level: float | None, measure: str = "tfr") -> Figure:
+    """Of the given rows. A pooled TFR has its raw one beside it, and differences have a line at zero."""
+    is_change = isinstance(result, Differences)
+    require_choice("measure", measure, MEASURES)
+    column = f"{measure}_difference" if is_change else measure
+    values, level = result[column], level or result.options.get("level", 0.95)
+    rows = rows[np.argsort(values[rows], kind="stable")][: np.count_nonzero(~np.isnan(values[rows]))]
     keys, places = result.key_table.take(arrays.from_numpy(rows)), np.arange(1, len(rows) + 1)
-    named, name = len(rows) <= NAMED_AREAS, "pooled" if isinstance(result, Pooled) else "fitted"
+    named, name = len(rows) <= NAMED_AREAS, _NAMES.get(result.kind, "fitted")
     figure = Figure(figsize=(8, max(1.4 + 0.17 * len(rows), 3) if named else 6.5), layout="constrained")
     panel, colour = figure.subplots(), line_style(0)["color"]
     size, crowded = 4 if named else 1.5, len(rows) > RASTERIZED_BEYOND
-    if isinstance(result, Pooled):
+    if isinstance(result, Pooled) and measure == "tfr":
         raw = {"color": line_style(1)["color"], "markersize": size + 1, "rasterized": crowded}
         panel.plot(result["tfr_observed"][rows], places, "x" if named else ".", label="raw", **raw)
-    low, high = _limits(result, rows, level)
-    label, width = f"{100 * level:g}% interval of the {name}", 1.6 if named else 0.6
-    panel.hlines(places, low, high, colour, alpha=0.35, linewidth=width, label=label, rasterized=crowded)
-    panel.plot(tfr[rows], places, "o", color=colour, markersize=size, label=name, rasterized=crowded)
+    if limits := _limits(result, rows, level, column):
+        label, width = f"{100 * level:g}% interval of the {name}", 1.6 if named else 0.6
+        panel.hlines(places, *limits, colour, alpha=0.35, linewidth=width, label=label, rasterized=crowded)
+    panel.plot(values[rows], places, "o", color=colour, markersize=size, label=name, rasterized=crowded)
     if named:
         panel.set_yticks(places, key_labels(keys))
-    upwards = "" if named else f"Areas, from the lowest {name} TFR"
-    panel.set(xlabel=AXIS_LABELS["tfr"], ylabel=upwards, ylim=(0, len(rows) + 1))
+    across = AXIS_LABELS[measure]
+    if is_change:
+        panel.axvline(0, color="#555555", linewidth=0.8)
+        across += ", minus that of " + ", ".join(
+            printable(" ".join(key)) for key in result.options["versus"].items()
+        )
+    panel.set(xlabel=across, ylabel="" if named else "Areas, from the lowest up", ylim=(0, len(rows) + 1))
     shared = unlabelled_keys(keys) or None
     figure.legend(
         title=shared, loc="outside upper center", ncols=3, frameon=False, markerscale=1 if named else 3
@@ -40,11 +51,15 @@ def draw_ranking(result: Pooled | Bootstrap, rows: np.ndarray, level: float | No
     return figure
 
 
-def _limits(result: Pooled | Bootstrap, rows: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+def _limits(
+    result: Result, rows: np.ndarray, level: float, column: str
+) -> tuple[np.ndarray, np.ndarray] | None:
     if isinstance(result, Pooled):
-        return result.take(rows).limits("tfr", level)
+        return result.take(rows).limits(column, level)
+    if f"{column}_low" not in result.column_names:
+        return None
     if level != result.options["level"]:
         raise InputError(
-            f"This bootstrap's limits are at {result.options['level']:g}. Run it again for {level:g}."
+            f"The limits of this result are at {result.options['level']:g}. Run it again for {level:g}."
         )
-    return result["tfr_low"][rows], result["tfr_high"][rows]
+    return result[f"{column}_low"][rows], result[f"{column}_high"][rows]

@@ -5,23 +5,37 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
-from typing import Any
+from typing import Unpack, cast
 
 import matplotlib
 import numpy as np
 
-from ..analyses.bootstrap import Bootstrap
 from ..analyses.compare import compare
-from ..analyses.comparison import Comparison
 from ..analyses.fit_result import Fit
 from ..analyses.inputs import in_batches, input_paths
-from ..analyses.options import Input
-from ..analyses.pooling.pool import pool
+from ..analyses.options import (
+    AgeRule,
+    BackendName,
+    Bounds,
+    Cluster,
+    Fixed,
+    Input,
+    Keywords,
+    Loss,
+    Progress,
+    Search,
+    Starts,
+    Weights,
+    fitting_keywords,
+)
+from ..analyses.pooling.pool import pool, pooling_keywords
 from ..analyses.pooling.result import Pooled
 from ..analyses.pooling.structure import Keys, Within
-from ..analyses.results import Result
+from ..analyses.projection.result import Projection
+from ..analyses.results import WITHOUT_RATES, Result
 from ..errors import InputError, notices
 from ..models.definition import Model
+from ..reading.options import ReadOptions
 from ..schedules.advice import STATUS_ADVICE, WARNING_ADVICE
 from ..schedules.collection import Schedules
 from ..writing.atomic import PathLike, atomic_file
@@ -30,8 +44,8 @@ from .layout import Arrangement
 from .overview import LISTED, SAMPLE, SHOWN, Digest, draw_residuals, draw_spreads
 from .panels import draw_panels
 from .pooled_report import pooled_page, pooled_pictures
-from .result_report import result_page
-from .selection import worst_rows
+from .result_report import projection_page, result_page
+from .selection import reopened, worst_rows
 from .style import SETTINGS
 
 DEFAULT_MODELS = ("skew_logistic", "hadwiger", "gamma")
@@ -48,7 +62,7 @@ class Report:
 
 
 def report(
-    data: Any,
+    data: Input,
     models: str | Model | Sequence[str | Model] | None = None,
     *,
     output: PathLike | None = None,
@@ -58,14 +72,31 @@ def report(
     keep_totals: Keys | None = None,
     suppressed_below: int | None = None,
     standard: Input | None = None,
-    **options: Any,
+    age_rule: AgeRule = "mean",
+    loss: Loss = "least_squares",
+    fixed: Fixed | None = None,
+    bounds: Bounds | None = None,
+    start: Starts | None = None,
+    weights: Weights | None = None,
+    age_range: Sequence[float] | None = None,
+    search: Search = "normal",
+    knots: int | Sequence[float] | None = None,
+    design_effect: float = 1.0,
+    backend: BackendName = "auto",
+    device: str | None = None,
+    threads: int | None = None,
+    client: Cluster | None = None,
+    chunk_size: int | None = None,
+    progress: Progress | None = None,
+    total: int | None = None,
+    **options: Unpack[ReadOptions],
 ) -> Report:
     """One web page on a whole batch: on its fits, or on its pooled estimates.
 
     Parameters
     ----------
     data
-        A `Fit`, `Comparison`, `Bootstrap` or `Pooled`, or anything that `read` takes.
+        A result or its saved file, or anything that `read` takes.
     models
         The curves to fit, the first being the main one.
     output
@@ -75,8 +106,12 @@ def report(
     within, over, keep_totals, suppressed_below, standard
         As in `pool`. With any of them the page is about the pooled estimates, and about fits only if `models`
         are named.
+    age_rule, loss, fixed, bounds, start, weights, age_range, search, knots, design_effect
+        As in `fit`.
+    backend, device, threads, client, chunk_size, progress, total
+        Where and how the work runs, as in `fit`.
     **options
-        Those of `fit`.
+        Those of `read`.
 
     Returns
     -------
@@ -89,42 +124,44 @@ def report(
     >>> fastfert.report(fastfert.example(), "hadwiger").status_counts
     {'converged': 8}
     """
+    keywords = fitting_keywords(locals())
     if output is not None and not str(output).lower().endswith((".html", ".htm")):
         raise InputError(f"A report is a web page: end the name {output} with .html.")
-    pooling: dict[str, Any] = {"within": within, "over": over, "keep_totals": keep_totals}
-    pooling |= {"suppressed_below": suppressed_below, "standard": standard}
-    pooling = {name: value for name, value in pooling.items() if value is not None}
-    is_made = isinstance(data, Fit | Comparison | Bootstrap) or (isinstance(data, Pooled) and not models)
-    inputs = data._inputs if isinstance(data, Result) else input_paths(data, options | pooling)
+    pooling = pooling_keywords(within, over, keep_totals, suppressed_below, standard)
+    data = data if models else cast(Input, reopened(data, pooling | dict(options)))
+    is_finished = isinstance(data, Result) and data.kind in WITHOUT_RATES
+    is_made = is_finished or (isinstance(data, Pooled | Projection) and not models)
+    inputs = input_paths(data, keywords | pooling)
     with contextlib.ExitStack() as stack:
         file = None if output is None else stack.enter_context(atomic_file(output, inputs))
         stack.enter_context(matplotlib.rc_context(SETTINGS))
         if is_made:
             if idle := [
                 *pooling,
-                *(name for name in options if name != "progress"),
+                *(name for name in keywords if name != "progress"),
                 *["models"] * bool(models),
             ]:
                 notices.warning(f"These options have no effect on a finished result: {', '.join(idle)}.")
-            made = _on_result(data)
+            made = _on_result(cast(Result | Projection, data))
         elif pooling and not models:
-            made = _on_result(pool(data, **pooling, **options))
+            made = _on_result(pool(data, **pooling, **keywords))
         else:
             listed = [models] if isinstance(models, str | Model) else list(models or DEFAULT_MODELS)
-            made = _on_fits(data, listed, by, pooling, options)
+            made = _on_fits(data, listed, by, pooling, keywords)
         if file is not None:
             file.write(made.html.encode())
     return made
 
 
-def _on_result(result: Result) -> Report:
-    page = pooled_page(result) if isinstance(result, Pooled) and result.has_rates else result_page(result)
+def _on_result(result: Result | Projection) -> Report:
+    if isinstance(result, Projection):
+        page = projection_page(result)
+    else:
+        page = pooled_page(result) if isinstance(result, Pooled) and result.has_rates else result_page(result)
     return Report(page, dict(result.status_counts()), dict(result.warning_counts()))
 
 
-def _on_fits(
-    data: Any, models: list[str | Model], by: str, pooling: dict[str, Any], options: dict[str, Any]
-) -> Report:
+def _on_fits(data: Input, models: list[str | Model], by: str, pooling: Keywords, options: Keywords) -> Report:
     digest, pooled = Digest(), None
     with in_batches(data, options) as (batches, options):
         if pooling:

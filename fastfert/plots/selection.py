@@ -1,7 +1,8 @@
 """Which schedules a figure shows."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 import pyarrow as pa
@@ -9,15 +10,24 @@ import pyarrow as pa
 from ..analyses.compare import Comparison, compare
 from ..analyses.fit_result import Fit
 from ..analyses.inputs import in_batches
+from ..analyses.load import load, saved_kind
+from ..analyses.options import Input, Keywords
+from ..analyses.pooling.result import Pooled
+from ..analyses.projection.result import Projection
+from ..analyses.results import WITHOUT_RATES, Result
 from ..errors import InputError, notices
+from ..models.catalogue import DEFAULT_MODEL
 from ..models.definition import Model
 from ..schedules import arrays
 from ..schedules.collection import Schedules
 from ..schedules.keys import matching_rows
+from ..writing.atomic import PathLike
 from .layout import Arrangement
 from .style import key_labels
 
-Where = Mapping[str, Any]
+Where = Mapping[str, str | float | Iterable[str | float]]
+Shown = Input | Sequence[Fit]
+Models = str | Model | Sequence[str | Model]
 
 
 class Choice(NamedTuple):
@@ -52,6 +62,25 @@ def chosen_rows(keys: pa.Table, choice: Choice) -> np.ndarray:
     return rows[choice.overlaid(keys.take(arrays.from_numpy(rows)))]
 
 
+def reopened(data: Shown, options: Keywords) -> Shown:
+    """A file's result, if that is shown as it stands. A table of rates is left to be fitted."""
+    is_path = isinstance(data, str | os.PathLike)
+    if (
+        is_path
+        and not options
+        and saved_kind(cast(PathLike, data)) in (*WITHOUT_RATES, Pooled.kind, Projection.kind)
+    ):
+        return load(cast(PathLike, data))
+    return data
+
+
+def has_no_curves(data: Shown) -> bool:
+    """Whether it is a result of estimates alone."""
+    if isinstance(data, Comparison | Pooled):
+        return not (data.has_fits if isinstance(data, Comparison) else data.has_rates)
+    return isinstance(data, Result) and data.kind in WITHOUT_RATES and not isinstance(data, Fit)
+
+
 def given_fits(data: object) -> list[Fit]:
     """Empty unless `data` is a fit, a list of fits or a comparison."""
     if isinstance(data, Comparison):
@@ -61,7 +90,7 @@ def given_fits(data: object) -> list[Fit]:
     return fits if len(fits) == len(listed) else []
 
 
-def chosen_fits(data: Any, models: Any, choice: Choice, options: dict[str, Any]) -> list[Fit]:
+def chosen_fits(data: Shown, models: Models, choice: Choice, options: Keywords) -> list[Fit]:
     if given := given_fits(data):
         if any(not fit.key_table.equals(given[0].key_table) for fit in given):
             raise InputError("Fits drawn together must be of the same schedules.")
@@ -76,10 +105,10 @@ def chosen_fits(data: Any, models: Any, choice: Choice, options: dict[str, Any])
 
 
 def chosen_schedules(
-    data: Any, choice: Choice, options: dict[str, Any], model: Any = None
-) -> tuple[Schedules, dict[str, Any]]:
+    data: Shown, choice: Choice, options: Keywords, model: str | Model = DEFAULT_MODEL
+) -> tuple[Schedules, Keywords]:
     """From an input of any size; and the options that are not for reading it."""
-    with in_batches(data, options) as (batches, options):
+    with in_batches(cast(Input, data), options) as (batches, options):
         kept, total = list[Schedules](), 0
         for batch in batches:
             matched = batch.where(choice.where) if choice.where else batch

@@ -1,6 +1,7 @@
 """`pool`: estimates for small areas, which borrow from one another."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Unpack
 
 import numpy as np
 import pyarrow as pa
@@ -18,13 +19,29 @@ from ...engine.pooling.totals import keeping_births
 from ...errors import InputError, notices, whole_number
 from ...models.catalogue import find_model
 from ...models.definition import Model
+from ...reading.options import ReadOptions
 from ...schedules import arrays
 from ...schedules.collection import Schedules
+from ...writing.saved import Described
 from ..bootstrap import REPLICATES_PER_BLOCK
 from ..fit_result import check_level
 from ..inputs import FitOptions, input_paths, read_data, split_options
 from ..jobs import Job, restricted
-from ..options import Input
+from ..options import (
+    AgeRule,
+    BackendName,
+    Bounds,
+    Cluster,
+    Fixed,
+    Input,
+    Keywords,
+    Loss,
+    Progress,
+    Search,
+    Starts,
+    Weights,
+    fitting_keywords,
+)
 from ..results import announce_warnings, with_keys
 from .evidence import check_observed, counts_of, has_real_exposure, reported_ages, standard_rates
 from .result import Pooled
@@ -38,7 +55,7 @@ from .structure import (
     panel_of,
     without_namesakes,
 )
-from .table import pooled_table
+from .table import pooled_table, with_rates
 from .totals import require_women
 
 MOST_REPLICATES, HIGHEST_THRESHOLD = 100_000, 1000
@@ -69,8 +86,24 @@ def pool(
     level: float = 0.95,
     replicates: int = 200,
     seed: int = 0,
+    age_rule: AgeRule = "mean",
+    loss: Loss = "least_squares",
+    fixed: Fixed | None = None,
+    bounds: Bounds | None = None,
+    start: Starts | None = None,
+    weights: Weights | None = None,
+    age_range: Sequence[float] | None = None,
+    search: Search = "normal",
+    knots: int | Sequence[float] | None = None,
     design_effect: float = 1.0,
-    **options: Any,
+    backend: BackendName = "auto",
+    device: str | None = None,
+    threads: int | None = None,
+    client: Cluster | None = None,
+    chunk_size: int | None = None,
+    progress: Progress | None = None,
+    total: int | None = None,
+    **options: Unpack[ReadOptions],
 ) -> Pooled:
     """Estimate each schedule from its own counts and from those of the others.
 
@@ -96,8 +129,14 @@ def pool(
         For the model's draws.
     design_effect
         Multiplies the variance of survey counts.
+    age_range
+        The youngest and the oldest completed age to pool.
+    age_rule, loss, fixed, bounds, start, weights, search, knots
+        For the model, as in `fit`.
+    backend, device, threads, client, chunk_size, progress, total
+        Where and how the model's fits run, as in `fit`.
     **options
-        Those of `read`, and for the model those of `fit`.
+        Those of `read`.
 
     Returns
     -------
@@ -112,6 +151,8 @@ def pool(
     >>> bool(pooled["tfr"].std() < pooled["tfr_observed"].std())
     True
     """
+    keywords = fitting_keywords(locals())
+    keywords.pop("design_effect", None)  # the counts take it in, and a model sees none
     check_level(level)
     check_design_effect(design_effect)
     replicates, seed = (
@@ -120,7 +161,7 @@ def pool(
     )
     if suppressed_below is not None:
         suppressed_below = _within_limit("--suppressed-below", suppressed_below, 1, HIGHEST_THRESHOLD)
-    schedules, settings = split_options(data, options)
+    schedules, settings = split_options(data, keywords)
     schedules = restricted(schedules, settings.age_range)
     outside = None if standard is None else read_data(standard, {})
     _check_request(schedules, settings, model and find_model(model))
@@ -145,7 +186,7 @@ def pool(
     found = Estimates(rates, group_rates, learnt.posterior, Joint(learnt.model, np.arange(len(rates))))
     table = pooled_table(schedules, found, level)
 
-    described: dict[str, Any] = {"within": groupings, "over": over, "keep_totals": keep_totals}
+    described: Described = {"within": groupings, "over": over, "keep_totals": keep_totals}
     described |= {
         "suppressed_below": suppressed_below,
         "standard": outside is not None,
@@ -160,9 +201,28 @@ def pool(
         described |= {"fit": job.described(), "parameters": list(job.plan.model.names)}
         described |= {"replicates": replicates, "seed": seed, "backend": job.backend}
     inputs = [] if outside is None else input_paths(outside, {})
-    result = Pooled(with_keys(keys, table), described, keys.column_names, (schedules, found), inputs)
+    result = Pooled(
+        with_keys(keys, with_rates(table, schedules.grid, rates)),
+        described,
+        keys.column_names,
+        (schedules, found),
+        inputs,
+    )
     _announce(result)
     return result
+
+
+def pooling_keywords(
+    within: Within,
+    over: str | None,
+    keep_totals: Keys | None,
+    suppressed_below: int | None,
+    standard: Input | None,
+) -> Keywords:
+    """Those that are given, for a verb that pools if any is."""
+    given: Keywords = {"within": within or None, "over": over, "keep_totals": keep_totals}
+    given |= {"suppressed_below": suppressed_below, "standard": standard}
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def _within_limit(name: str, value: int, least: int, most: int) -> int:
@@ -184,7 +244,7 @@ def _check_request(schedules: Schedules, settings: FitOptions, model: Model | st
         notices.warning(f"Without a model (-m), these options have no effect: {', '.join(idle)}.")
 
 
-def _is_set(value: Any, default: Any) -> bool:
+def _is_set(value: object, default: object) -> bool:
     return (
         value != default
         if isinstance(value, str)

@@ -4,7 +4,6 @@ import copy
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -27,13 +26,13 @@ from ...schedules.collection import Schedules
 from ...schedules.keys import key_hashes
 from ...schedules.provenance import marked
 from ...writing.atomic import PathLike
-from ...writing.saved import with_state
+from ...writing.saved import Described, with_state
 from ..differences import Differences, Pairs, Spread, Twin, versus
 from ..fit_result import check_level, long_table
 from ..inputs import input_paths
 from ..results import Result, Rows, with_keys
 from .structure import Keys, key_names
-from .table import pooled_table
+from .table import pooled_table, with_rates
 from .totals import group_totals, require_women
 
 _PLAIN_FORMATS = (".csv", ".tsv", ".xlsx")
@@ -52,7 +51,7 @@ class Pooled(Result):
     def __init__(
         self,
         table: pa.Table,
-        options: dict[str, Any],
+        options: Described,
         keys: Sequence[str],
         rates: tuple[Schedules, Estimates] | None,
         inputs: Iterable[Path] = (),
@@ -163,7 +162,8 @@ class Pooled(Result):
         names = key_names(by, self.observed.keys, "the totals")
         require_women(self.options["women_known"], "A total")
         observed, found = group_totals(self.observed, self._estimates, names)
-        table = with_keys(observed.keys, pooled_table(observed, found, self.options["level"]))
+        table = pooled_table(observed, found, self.options["level"])
+        table = with_keys(observed.keys, with_rates(table, observed.grid, found.rates))
         options = {name: value for name, value in self.options.items() if name not in _OF_THE_CURVE}
         return Pooled(
             table, options | {"totals_by": names}, observed.keys.column_names, (observed, found), self._inputs
@@ -212,7 +212,7 @@ class Pooled(Result):
         cls,
         table: pa.Table,
         keys: Sequence[str],
-        options: Mapping[str, Any],
+        options: Described,
         state: Mapping[str, np.ndarray] | None,
         inputs: Iterable[Path] = (),
     ) -> "Pooled":

@@ -7,9 +7,11 @@ from ...engine.measures.warnings import HIGHEST_RATE, impossible_counts
 from ...engine.pooling.estimates import Estimates
 from ...engine.pooling.summaries import measure_columns, point_estimates, with_estimates
 from ...schedules import arrays, warning_codes
+from ...schedules.ages import AgeGrid
 from ...schedules.collection import Schedules
+from ...schedules.provenance import marked
 
-STATUSES = ("converged", "no_data", "invalid_data")
+POOLED_STATUSES = ("converged", "no_data", "invalid_data")
 
 
 def pooled_table(observed: Schedules, found: Estimates, level: float) -> pa.Table:
@@ -31,5 +33,12 @@ def pooled_table(observed: Schedules, found: Estimates, level: float) -> pa.Tabl
 
     warnings = warning_codes.HIGH_PEAK * (numbers["peak_rate"] > HIGHEST_RATE)
     warnings |= warning_codes.IMPOSSIBLE_COUNTS * impossible_counts(observed.rates, observed.unexposed_births)
-    labels = {"status": arrays.from_codes(status, STATUSES)}
+    labels = {"status": arrays.from_codes(status, POOLED_STATUSES)}
     return arrays.table(labels | numbers | {"warnings": warning_codes.as_text(warnings)})
+
+
+def with_rates(table: pa.Table, grid: AgeGrid, rates: np.ndarray) -> pa.Table:
+    """A column for each age, such as asfr_15_19, so that any verb reads the table as schedules."""
+    for label, column in zip(grid.labels, rates.T):
+        table = table.append_column(f"asfr_{label.replace('-', '_')}", arrays.from_numpy(column))
+    return marked(table, "pooled")

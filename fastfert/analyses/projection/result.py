@@ -118,18 +118,22 @@ class Projection(Schedules):
         """Save as a long table that every verb reads as it stands."""
         self.table().write(path)
 
-    def _summary(self) -> Result:
-        head, labels = self.take(slice(SHOWN_ROWS + 1)), self.grid.labels
+    def summary(self) -> Result:
+        """A row for each schedule: keys, `tfr`, `mean_age` and `warnings`."""
         columns = {
-            "tfr": head.tfr,
-            "mean_age": head.mean_age,
-            "warnings": warning_codes.as_text(head.warning_bits),
+            "tfr": self.tfr,
+            "mean_age": self.mean_age,
+            "warnings": warning_codes.as_text(self.warning_bits),
         }
+        return Result(with_keys(self.keys, arrays.table(columns)), self.keys.column_names, inputs=self.inputs)
+
+    def _preview(self) -> Result:
+        head, labels = self.take(slice(SHOWN_ROWS + 1)).summary(), self.grid.labels
         caption = f"Projection: {len(self):,} schedules × {len(labels)} ages ({labels[0]} to {labels[-1]})"
-        return Summary(with_keys(head.keys, arrays.table(columns)), self.keys.column_names, caption)
+        return Summary(head.to_arrow(), head.keys, caption)
 
     def __repr__(self) -> str:
-        return repr(self._summary())
+        return repr(self._preview())
 
     def _repr_html_(self) -> str:
-        return self._summary()._repr_html_()
+        return self._preview()._repr_html_()

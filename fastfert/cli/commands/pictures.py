@@ -2,7 +2,7 @@
 
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option, Typer
 
@@ -19,7 +19,6 @@ from .shared import (
     Input,
     Level,
     Models,
-    Seed,
     Standard,
     Strict,
     Within,
@@ -29,7 +28,9 @@ from .shared import (
 )
 
 app = Typer()
-KINDS = "fit, residual, cumulative, velocity, elasticity, trend, pooled, ranking or graduated."
+KINDS_HELP = (
+    "fit, residual, cumulative, velocity, elasticity, trend, pooled, ranking, graduated or projected."
+)
 
 
 @app.command(
@@ -49,7 +50,7 @@ def plot(
     reading: Options,
     fitting: Options,
     model: Models = None,
-    kind: Annotated[str, Option(help=KINDS)] = "fit",
+    kind: Annotated[str, Option(help=KINDS_HELP)] = "fit",
     where: Annotated[
         list[str] | None,
         Option(metavar="KEY=VALUE", help="Choose schedules; * matches anything. Repeatable."),
@@ -58,8 +59,8 @@ def plot(
     panels: Annotated[int, Option(help="The most panels to draw.")] = 12,
     level: Level = None,
     replicates: Annotated[int | None, Option(help="Draw a bootstrap band from this many replicates.")] = None,
-    seed: Seed = 0,
-    y: Annotated[str | None, Option("--y", help="Plot this parameter or measure over time.")] = None,
+    seed: Annotated[int | None, Option(help="For the bootstrap band.")] = None,
+    y: Annotated[str | None, Option("--y", help="Plot this measure over time, or rank by it.")] = None,
     time_key: Annotated[str | None, Option("--time", help="The key that holds the time.")] = None,
     overlay: Annotated[
         str | None, Option(metavar="KEY[,KEY]", help="Schedules that differ only in these share a panel.")
@@ -78,9 +79,10 @@ def plot(
     saved = _saved_result(source, data, reading, fitting, model)
     is_pooled = bool(pooling) or (saved is not None and saved.kind == "pool")
     implied = "pooled" if is_pooled else "graduated" if smooth else "fit"
-    drawn = "trend" if y else implied if kind == "fit" else kind
+    drawn = "trend" if y and kind != "ranking" else implied if kind == "fit" else kind
     is_pooled = drawn in ("pooled", "ranking") or (drawn == "trend" and is_pooled)
-    _note_idle_options(drawn, kind, is_pooled, worst, replicates)
+    if saved is None or saved.kind not in ("differences", "projection"):  # plot knows their options
+        _note_idle_options(drawn, kind, is_pooled, worst, replicates)
     choice: Options = {"kind": kind, "where": _conditions(where), "worst": worst, "panels": panels, "y": y}
     choice |= {"time": time_key, "level": level, "replicates": replicates, "seed": seed, "output": output}
     choice |= {"overlay": groupings([overlay or ""])[0], "same_scale": same_scale}
@@ -98,14 +100,15 @@ def plot(
 
 def _saved_result(
     source: str, data: str | None, reading: Options, fitting: Options, models: list[str] | None
-) -> Any:
+) -> "fastfert.Result | fastfert.Graduation | fastfert.Projection | None":
     """What INPUT holds, if it is a result to show as it stands. One that holds rates can be fitted too."""
     kind, is_to_fit = fastfert.saved_kind(source), bool(models or fitting or reading)
-    if kind in ("comparison", "bootstrap") and (models or fitting):
+    is_finished = kind in ("comparison", "best", "bootstrap", "differences")
+    if is_finished and (models or fitting):
         raise fastfert.InputError(
             f"{source} is a saved {kind}. To change its options, give the data instead."
         )
-    is_shown = kind in ("comparison", "bootstrap") or (kind in ("pool", "graduate") and not is_to_fit)
+    is_shown = is_finished or (kind in ("pool", "graduate", "projection") and not is_to_fit)
     return (
         fastfert.load(source, data=data, **reading)
         if is_shown or is_saved(source, data, fitting, models)

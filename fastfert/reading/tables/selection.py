@@ -43,7 +43,13 @@ def without_derivation(chunks: Iterable[Chunk], found: list[str]) -> Iterator[Ch
 
 
 def own_layout(names: list[str], options: Settings) -> Settings:
-    """In the tables that fastfert writes, the keys are what stands before `age`, whatever they hold."""
-    before = names[: names.index("age")] if "age" in names else []
+    """In the tables that fastfert writes, the keys are what stands before `age`, whatever they hold.
+
+    A pooled table has its rates across, after its status and measures.
+    """
+    first_own = "age" if "age" in names else "status"
+    if first_own == "status" and options.rate is None:
+        options = dataclasses.replace(options, rate="asfr_")
+    before = names[: names.index(first_own)] if first_own in names else []
     keys = [name for name in before if not re.fullmatch(r"column_1|Unnamed: 0", name)]  # row numbers
     return options if options.ids else dataclasses.replace(options, id=keys)
