@@ -1,6 +1,5 @@
 """Where a table may have its ages, and what its columns then measure."""
 
-import os
 import re
 from collections.abc import Iterator, Mapping
 
@@ -18,6 +17,7 @@ from ..options import Settings
 from ..vocabulary import quantity_of, require_column, says_age, says_identifier, says_statistic, words
 from .families import FEWEST_MEMBERS, Family, families, overlap, runs
 from .layout import Cells, Measure, Placement, RowLabels
+from .prefixes import shared_length
 
 
 def placements(sample: pa.Table, options: Settings, descriptions: Mapping[str, str]) -> list[Placement]:
@@ -139,7 +139,8 @@ def _blocks(names: list[str]) -> dict[str, Family]:
 
 def _block(rest: str, members: Family) -> Measure:
     """Named by the words above it as they were typed, if it has such."""
-    above = os.path.commonprefix([column for column, _ in members]).rpartition(" ")[0]
+    headings = [column for column, _ in members]
+    above = headings[0][: shared_length(headings)].rpartition(" ")[0]
     name = above if (parsed := parse_age(f"{above} 15-19")) and parsed.rest == rest != "" else rest
     cells = [Cells(column, age=own.label) for column, own in members]
     return Measure(

@@ -1,10 +1,9 @@
 """Keys that stand in the names of measures: years across, or "Urban births" beside "Rural births"."""
 
-import os
-
 from ...schedules.age_labels import is_year
 from ..vocabulary import YEAR, period_of, words
 from .layout import Measure
+from .prefixes import shared_length
 
 
 def as_series(measures: list[Measure]) -> Measure:
@@ -49,7 +48,7 @@ def _by_quantity(measures: list[Measure]) -> dict[str, dict[str, Measure]]:
     for quantity in dict.fromkeys(measure.quantity for measure in measures):
         own = [measure for measure in measures if measure.quantity == quantity]
         parts = [measure.name.replace("_", " ").replace(",", " ").split() for measure in own]
-        before, after = (len(os.path.commonprefix([part[::step] for part in parts])) for step in (1, -1))
+        before, after = (shared_length([part[::step] for part in parts]) for step in (1, -1))
         keys = [" ".join(part[before : len(part) - after]) for part in parts]
         stems[" ".join(parts[0][:before] + parts[0][len(parts[0]) - after :])] = dict(zip(keys, own))
     return stems
