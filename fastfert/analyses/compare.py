@@ -134,12 +134,16 @@ def _named_apart(models: list[Model]) -> list[Model]:
     return named
 
 
+def _as_dict(values: Any) -> dict[str, Any]:
+    return {} if values is None else dict(values)
+
+
 def _options_for(model: Model, everyone: list[Model], options: FitOptions) -> FitOptions:
     """Leave out what is meant for another model. What suits none stays, to be refused."""
     elsewhere = {name for other in everyone for name in other.names} - set(model.names)
     own: Keywords = {
         field: {
-            name: value for name, value in (getattr(options, field) or {}).items() if name not in elsewhere
+            name: value for name, value in _as_dict(getattr(options, field)).items() if name not in elsewhere
         }
         for field in ("fixed", "bounds", "start")
     }

@@ -16,7 +16,7 @@ from ..backends import backends_for
 from ..backends.workers import map_in_processes, ordered_map, worker_count
 from ..engine.block import Block
 from ..engine.plan import Plan, make_plan
-from ..errors import InputError, notices, require_choice
+from ..errors import InputError, notices, require_choice, whole_number
 from ..models.catalogue import is_catalogued
 from ..models.definition import LinearModel, Model
 from ..schedules.collection import Schedules
@@ -63,8 +63,9 @@ class Job:
                 "A Poisson fit or a design effect needs counts, and this input has only rates. "
                 "Give --births and --exposure, or state the woman-years at each age with --exposure."
             )
-        if options.chunk_size is not None and options.chunk_size < 1:
-            raise InputError(f"chunk_size must be 1 or more, not {options.chunk_size}.")
+        if options.chunk_size is not None:
+            chunk_size = whole_number("chunk_size", options.chunk_size, 1)
+            self.options = dataclasses.replace(options, chunk_size=chunk_size)
         self.starts = (
             _starts(self.plan, _by_name(options.start), schedules.keys) if _by_name(options.start) else None
         )
@@ -108,7 +109,9 @@ class Job:
             },
             "knots": model.knots if isinstance(model, LinearModel) and model.knots else None,
             "design_effect": plan.design_effect,
-            "age_range": None if options.age_range is None else [float(age) for age in options.age_range],
+            "age_range": None
+            if options.age_range is None
+            else [float(options.age_range[i]) for i in (0, -1)],
             "weights": weights if weights is not None or self.schedules.weights is None else "per schedule",
             "backend": self.backend,
             "counts": self.schedules.exposure is not None,

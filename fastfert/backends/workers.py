@@ -9,11 +9,12 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Protocol, TypeVar
 
-from ..errors import InputError
+from ..errors import InputError, whole_number
 from .processes import Helper, HelperFailed
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+MOST_THREADS = 1024
 _thread = threading.local()
 
 
@@ -40,9 +41,9 @@ def worker_count(threads: int | None = None, client: Cluster | None = None) -> i
         except Exception as error:
             raise _cluster_lost(error) from None
     if threads is not None:
-        if threads < 1:
-            raise InputError(f"threads must be 1 or more, not {threads}.")
-        return threads
+        if whole_number("threads", threads, 1) > MOST_THREADS:
+            raise InputError(f"Ask for at most {MOST_THREADS:,} threads, not {threads:,}.")
+        return int(threads)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -174,9 +174,18 @@ def _wanted_rows(texts: list[str]) -> dict[str, list[str]]:
     return wanted
 
 
+def by_name(texts: list[str] | None, flag: str, example: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for name, text in pairs(texts, flag, example):
+        if found.setdefault(name, text) != text:
+            raise InputError(f"{flag} gives {name} both {found[name]} and {text}. Keep one.")
+    return found
+
+
 def named_numbers(texts: list[str] | None, flag: str) -> dict[str, float]:
     return {
-        name: numbers(v, flag, "skew=2", counts=range(1, 2))[0] for name, v in pairs(texts, flag, "skew=2")
+        name: numbers(v, flag, "skew=2", counts=range(1, 2))[0]
+        for name, v in by_name(texts, flag, "skew=2").items()
     }
 
 
@@ -200,7 +209,7 @@ def fit_keywords(given: Options) -> Iterator[Options]:
     options = dict(given)
     options["fixed"] = named_numbers(options.pop("fix", None), "--fix")
     options["start"] = named_numbers(options.pop("start", None), "--start")
-    bounds = pairs(options.pop("bound", None), "--bound", "skew=0:10")
+    bounds = by_name(options.pop("bound", None), "--bound", "skew=0:10").items()
     options["bounds"] = {
         name: numbers(text, "--bound", "skew=0:10", ":", range(2, 3)) for name, text in bounds
     }

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..display import printable
 from ..errors import InputError, notices
 from . import arrays
 from .ages import AgeGrid
@@ -181,7 +182,7 @@ class Schedules:
         labels, kind = self.grid.labels, "rates" if self.exposure is None else "births and exposure"
         return (
             f"<Schedules: {len(self):,} × {len(labels)} ages ({labels[0]} to {labels[-1]}), {kind}, "
-            f"keys {', '.join(self.keys.column_names)}>"
+            f"keys {printable(', '.join(self.keys.column_names))}>"
         )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from ..display import printable
 from . import arrays
 
 DERIVATIONS = ("graduated", "pooled", "projected")
@@ -29,7 +30,7 @@ class Reading:
     def line(self) -> str:
         ages = f"{len(self.ages)} ages ({self.ages[0]} to {self.ages[-1]})"
         count = f"{self.schedules:,} schedule{'s' * (self.schedules != 1)}"
-        return f"Read {count}, {ages}; keys: {', '.join(self.keys)}; units: {self.units}."
+        return printable(f"Read {count}, {ages}; keys: {', '.join(self.keys)}; units: {self.units}.")
 
     def facts(self) -> list[tuple[str, str]]:
         return [
@@ -45,7 +46,7 @@ class Reading:
         ]
 
     def __str__(self) -> str:
-        return "\n".join(f"{name + ':':11}{value}" for name, value in self.facts())
+        return "\n".join(f"{name + ':':11}{printable(value)}" for name, value in self.facts())
 
 
 def marked(table: pa.Table, derived: str | None) -> pa.Table:

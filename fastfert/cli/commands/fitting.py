@@ -92,6 +92,8 @@ def compare(
 ) -> None:
     """Rank several models on every schedule."""
     count, tallies = _model_count(model), []
+    if not best and fitting.get("loss") != "poisson":
+        no_effect(["--design-effect"], "on a ranking by least squares, only on its warnings")
     with running(source, output, reading, strict, "fits", rows_each=1 if best else count) as run:
         for result in run.results(fastfert.compare, fitting, BATCH // count, count, models=model, by=by):
             run.emit(result.best() if best else result, result)
@@ -127,6 +129,10 @@ def curves(
     grid, count = age_grid(ages, width), _model_count(model)
     rows_each = len(grid["ages"]) if grid else None
     size, chosen = max(8 * BATCH // max(rows_each or 0, 48), 1), model[-1] if model else DEFAULT_MODEL
+    if level is None and not (best and fitting.get("loss") == "poisson"):
+        no_effect(["--design-effect"], "on the curves without --level")
+    if level is None and grid:
+        no_effect(["--data"], "with --ages and without --level")
     if not best:
         no_effect(["--by"], "without --best")
         if model and count > 1:
