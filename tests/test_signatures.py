@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import re
+import typing
 
 import pytest
 
@@ -31,7 +32,9 @@ def test_options_are_typed_keywords_that_the_docstring_explains(name):
     parameters = inspect.signature(verb).parameters.values()
     assert not re.search(r"\bAny\b", str(inspect.signature(verb)))
     assert all(parameter.annotation is not parameter.empty for parameter in parameters)
-    assert all("Unpack" in str(p.annotation) for p in parameters if p.kind is p.VAR_KEYWORD)
+    assert all(
+        typing.get_origin(p.annotation) is typing.Unpack for p in parameters if p.kind is p.VAR_KEYWORD
+    )
     assert [p.name for p in parameters if not re.search(rf"\b{p.name}\b", verb.__doc__)] == []
     assert "Returns" in verb.__doc__ and ">>>" in verb.__doc__
 

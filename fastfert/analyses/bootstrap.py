@@ -7,7 +7,6 @@ from typing import Unpack
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import ArrayLike
 
 from ..engine.measures.curve_measures import MEASURES
 from ..engine.resampling.replicates import Resampling, bootstrap_block
@@ -17,6 +16,7 @@ from ..models.definition import Model
 from ..reading.options import ReadOptions
 from ..schedules import arrays
 from ..schedules.ages import AgeGrid
+from ..schedules.kinds import Numbers
 from ..writing.atomic import PathLike
 from ..writing.saved import Described
 from ..writing.tables import table_writer
@@ -68,7 +68,7 @@ class Bootstrap(Result):
         limits = [name + end for name in ("tfr", "mean_age") for end in ("", "_low", "_high")]
         return ["status", *limits, "replicates_ok", *self._warned()]
 
-    def curves(self, ages: ArrayLike | None = None, widths: ArrayLike = 1) -> Result:
+    def curves(self, ages: Numbers | None = None, widths: Numbers = 1) -> Result:
         """Pointwise bands from the same replicates, drawn again unless `bootstrap` was given `ages`."""
         if ages is None and self.bands is not None:
             return self.bands
@@ -98,8 +98,8 @@ def bootstrap(
     replicates: int = 1000,
     seed: int | None = None,
     level: float = 0.95,
-    ages: ArrayLike | None = None,
-    widths: ArrayLike = 1,
+    ages: Numbers | None = None,
+    widths: Numbers = 1,
     replicates_to: PathLike | Callable[[pa.Table], object] | None = None,
     age_rule: AgeRule = "mean",
     loss: Loss = "least_squares",

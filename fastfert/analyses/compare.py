@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Unpack
+from typing import Any, Unpack
 
 from ..errors import InputError, notices, require_choice
 from ..models.catalogue import find_model, is_catalogued

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import ArrayLike
 
 from ..engine.measures.curve_measures import MEASURES
 from ..errors import InputError
 from ..schedules import arrays
+from ..schedules.kinds import Numbers
 from ..writing.saved import Described
 from .fit_result import Fit
 from .results import Result, with_keys
@@ -135,8 +135,8 @@ class Comparison(Result):
 
     def curves(
         self,
-        ages: ArrayLike | None = None,
-        widths: ArrayLike = 1,
+        ages: Numbers | None = None,
+        widths: Numbers = 1,
         *,
         level: float | None = None,
         clip: bool = False,

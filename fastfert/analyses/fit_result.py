@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import ArrayLike
 
 from ..engine.curves import areas, curve_columns, curve_errors
 from ..engine.measures.assessment import full_matrices
@@ -19,6 +18,7 @@ from ..models.definition import Model
 from ..schedules import arrays
 from ..schedules.ages import AgeGrid
 from ..schedules.collection import Schedules
+from ..schedules.kinds import Numbers
 from ..writing.saved import Described
 from .differences import Differences, Pairs, Spread, Twin, from_errors, versus
 from .jobs import Job
@@ -80,7 +80,7 @@ class Fit(Result):
         matrices[unknown[:, :, None] | unknown[:, None, :]] = np.nan
         return matrices
 
-    def predict(self, ages: ArrayLike | None = None, widths: ArrayLike = 1) -> np.ndarray:
+    def predict(self, ages: Numbers | None = None, widths: Numbers = 1) -> np.ndarray:
         """Fitted values (schedules, ages), on the data's own ages by default."""
         grid = self._plan.grid if ages is None else AgeGrid.of(ages, widths)
         return np.vstack([on_grid(self._plan, self._points[rows], grid).T for rows in self._slices()])
@@ -99,8 +99,8 @@ class Fit(Result):
 
     def curves(
         self,
-        ages: ArrayLike | None = None,
-        widths: ArrayLike = 1,
+        ages: Numbers | None = None,
+        widths: Numbers = 1,
         *,
         level: float | None = None,
         clip: bool = False,

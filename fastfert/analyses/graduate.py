@@ -1,7 +1,7 @@
 """`graduate`: single years from age groups, keeping each group's total."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal, Unpack
+from typing import Literal, Unpack
 
 import numpy as np
 
@@ -15,11 +15,9 @@ from ..reading.options import Data, ReadOptions
 from ..schedules.advice import WARNING_ADVICE
 from ..schedules.ages import AgeGrid
 from ..schedules.collection import Schedules
+from ..schedules.kinds import Numbers
 from .graduation_result import Graduation
 from .women import groups_and_women
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
 
 __all__ = ["Graduation", "graduate"]
 BLOCK = 16_384
@@ -30,7 +28,7 @@ def graduate(
     *,
     ages: Sequence[int] | np.ndarray | None = None,
     smooth: bool = False,
-    women: "Schedules | Data | ArrayLike | None" = None,
+    women: Schedules | Data | Numbers | None = None,
     design_effect: float = 1.0,
     backend: Literal["auto", "numpy", "jax"] = "auto",
     threads: int | None = None,

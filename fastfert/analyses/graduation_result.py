@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,26 +16,15 @@ from ..schedules.collection import Schedules
 from ..schedules.provenance import marked
 from ..schedules.statuses import STATUSES
 from ..writing.atomic import PathLike
+from ..writing.saved import Described
 from .inputs import input_paths
-from .results import SHOWN_ROWS, Result, with_keys
+from .results import SHOWN_ROWS, Result, Rows, Summary, with_keys
 
 KIND = "graduate"
-Rows = int | slice | Sequence[int] | np.ndarray
 
 
 class GraduationTable(Result):
     kind = KIND
-
-
-class _Summary(Result):
-    """A row for each of the first schedules, under the caption of them all."""
-
-    def __init__(self, table: pa.Table, keys: Sequence[str], caption: str) -> None:
-        super().__init__(table, keys)
-        self._text = caption
-
-    def _caption(self) -> str:
-        return self._text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,11 +39,11 @@ class Graduation(Schedules):
     filled: np.ndarray = field(kw_only=True)
     status_codes: np.ndarray = field(kw_only=True)
     groups: Schedules = field(kw_only=True)  # what was graduated
-    options: dict[str, Any] = field(kw_only=True)
+    options: Described = field(kw_only=True)
     warning_bits: np.ndarray | None = field(default=None, kw_only=True)  # None in a file that has none
 
     @classmethod
-    def from_table(cls, table: pa.Table, keys: Sequence[str], options: Mapping[str, Any]) -> "Graduation":
+    def from_table(cls, table: pa.Table, keys: Sequence[str], options: Described) -> "Graduation":
         """From the long table that a graduation wrote, and the keys and options in its description."""
         own = table.select(range(len(keys), table.num_columns))
         years = _years_of(own, options)
@@ -164,7 +153,7 @@ class Graduation(Schedules):
         labels = self.grid.labels
         statuses = "".join(f", {count:,} {status}" for status, count in self.status_counts().items())
         caption = f"Graduation: {len(self):,} schedules × {len(labels)} ages ({labels[0]} to {labels[-1]})"
-        return _Summary(table, self.keys.column_names, caption + statuses)
+        return Summary(table, self.keys.column_names, caption + statuses)
 
     def __repr__(self) -> str:
         return repr(self._summary())
@@ -173,7 +162,7 @@ class Graduation(Schedules):
         return self._summary()._repr_html_()
 
 
-def _years_of(table: pa.Table, options: Mapping[str, Any]) -> np.ndarray:
+def _years_of(table: pa.Table, options: Described) -> np.ndarray:
     """The single years, which every schedule must have in the same order."""
     if {"age", "asfr", "status", "filled"} <= set(table.column_names):
         ages = arrays.to_numpy(table["age"])
@@ -183,7 +172,7 @@ def _years_of(table: pa.Table, options: Mapping[str, Any]) -> np.ndarray:
     raise InputError("The saved graduation has lost rows or columns. Graduate the data again.")
 
 
-def _groups_behind(single: Schedules, filled: np.ndarray, options: Mapping[str, Any]) -> Schedules:
+def _groups_behind(single: Schedules, filled: np.ndarray, options: Described) -> Schedules:
     """A file does not hold the groups. They are the means of its single years, or else unknown."""
     if "group_ages" not in options:
         return dataclasses.replace(single, rates=np.full(single.rates.shape, np.nan))

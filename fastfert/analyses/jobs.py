@@ -105,7 +105,7 @@ class Job:
             "start": {
                 name: float(np.asarray(value))
                 for name, value in _by_name(options.start).items()
-                if not np.ndim(value)
+                if not np.asarray(value).ndim
             },
             "knots": model.knots if isinstance(model, LinearModel) and model.knots else None,
             "design_effect": plan.design_effect,

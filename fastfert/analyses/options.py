@@ -5,11 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
-from numpy.typing import ArrayLike
-
 from ..backends.workers import Cluster as Cluster
-from ..reading.options import Data, PandasObject
+from ..reading.options import Data
 from ..schedules.collection import Schedules
+from ..schedules.kinds import Numbers
 
 Input: TypeAlias = Schedules | Data  # a result is an Arrow stream
 AgeRule: TypeAlias = Literal["mean", "midpoint", "completed"]
@@ -18,8 +17,8 @@ Search: TypeAlias = Literal["none", "fast", "normal", "thorough"]
 BackendName: TypeAlias = Literal["auto", "numpy", "jax"]
 Fixed: TypeAlias = Mapping[str, float]
 Bounds: TypeAlias = Mapping[str, Sequence[float | None]]
-Starts: TypeAlias = Mapping[str, ArrayLike]
-Weights: TypeAlias = ArrayLike | PandasObject | Mapping[str | int, float] | Literal["exposure"]
+Starts: TypeAlias = Mapping[str, Numbers]
+Weights: TypeAlias = Numbers | Mapping[str | int, float] | Literal["exposure"]
 Progress: TypeAlias = Callable[[int], object]
 Keywords: TypeAlias = dict[str, Any]  # options on their way from one function to another
 

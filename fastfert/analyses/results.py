@@ -14,6 +14,7 @@ from ..errors import InputError, notices
 from ..schedules import arrays, warning_codes
 from ..schedules.advice import WARNING_ADVICE
 from ..schedules.collection import Schedules
+from ..schedules.kinds import Rows as Rows
 from ..schedules.statuses import STATUSES
 from ..writing.atomic import PathLike
 from ..writing.saved import Described, with_description
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 
 SHOWN_ROWS = 12
 WITHOUT_RATES = ("fit", "comparison", "best", "bootstrap", "differences")
-Rows = int | slice | Sequence[int] | np.ndarray  # positions, or a mask
 
 
 class Result:

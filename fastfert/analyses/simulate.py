@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import ArrayLike
 
 from ..backends import backends_for
 from ..engine.measures.curve_measures import MEASURES
@@ -21,6 +20,7 @@ from ..models.definition import Model
 from ..schedules import arrays
 from ..schedules.collection import Schedules
 from ..schedules.construction import make_grid
+from ..schedules.kinds import Numbers
 from ..schedules.labelled import broadcast
 from ..writing.atomic import PathLike
 from ..writing.tables import table_writer
@@ -61,11 +61,11 @@ def simulate(
     seed: int = 0,
     states: int | None = None,
     years: Sequence[int] | None = None,
-    ages: ArrayLike = GROUPS,
-    widths: ArrayLike | None = None,
-    exposure: ArrayLike | None = None,
+    ages: Numbers = GROUPS,
+    widths: Numbers | None = None,
+    exposure: Numbers | None = None,
     births: float | None = None,
-    parameters: Mapping[str, ArrayLike] | None = None,
+    parameters: Mapping[str, Numbers] | None = None,
     age_rule: str = "mean",
     noise: bool = True,
     backend: str = "auto",
@@ -135,11 +135,11 @@ def simulate_batches(
     seed: int = 0,
     states: int | None = None,
     years: Sequence[int] | None = None,
-    ages: ArrayLike = GROUPS,
-    widths: ArrayLike | None = None,
-    exposure: ArrayLike | None = None,
+    ages: Numbers = GROUPS,
+    widths: Numbers | None = None,
+    exposure: Numbers | None = None,
     births: float | None = None,
-    parameters: Mapping[str, ArrayLike] | None = None,
+    parameters: Mapping[str, Numbers] | None = None,
     age_rule: str = "mean",
     noise: bool = True,
     backend: str = "auto",
@@ -209,7 +209,7 @@ def _checked_years(years: Sequence[int] | None) -> np.ndarray:
     return np.array([whole_number("A year", year, 0) for year in listed])
 
 
-def _woman_years(blank: Schedules, exposure: ArrayLike | None, births: float | None) -> np.ndarray:
+def _woman_years(blank: Schedules, exposure: Numbers | None, births: float | None) -> np.ndarray:
     if births is not None and exposure is not None:
         raise InputError("Give the exposure or the expected births, not both.")
     amount = 20_000 if exposure is None else exposure

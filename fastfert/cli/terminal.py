@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 
 from ..display import plain_table, printable, printable_lines
-from ..schedules.advice import STATUS_ADVICE, WARNING_ADVICE
+from ..schedules.advice import POOLED_ADVICE, STATUS_ADVICE, WARNING_ADVICE
 
 QUIET_SECONDS = 2.0  # before progress shows
 
@@ -93,12 +93,13 @@ def _shortened(column: list[str]) -> list[str]:
 
 
 def show_summary(counts: Mapping[str, int], warned: Mapping[str, int], noun: str, began: float) -> None:
-    found = [status for status in STATUS_ADVICE if counts.get(status)]
+    meanings = STATUS_ADVICE | POOLED_ADVICE
+    found = [status for status in meanings if counts.get(status)]
     listed = ", ".join(f"{counts[status]:,} {status}" for status in found)
     say(f"{sum(counts.values()):,} {noun} in {time.monotonic() - began:.1f} s: {listed}.")
     for status in found:
         if status != "converged":
-            say(f"  {status}: {STATUS_ADVICE[status]}")
+            say(f"  {status}: {meanings[status]}")
     if warned:
         say("Warnings, in the column of that name:")
     for code, advice in WARNING_ADVICE.items():

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..analyses.pooling.result import Pooled
 from ..errors import InputError
-from ..schedules.advice import STATUS_ADVICE
+from ..schedules.advice import POOLED_ADVICE
 from . import html
 from .layout import Arrangement
 from .overview import SHOWN
@@ -15,18 +15,12 @@ from .ranking import draw_ranking
 from .result_report import first_rows, statuses_and_warnings
 from .trends import series_of
 
-ADVICE = {
-    "converged": "Estimated from its own births and from those of the others.",
-    "no_data": "No counts of its own: the estimate comes from its groups and its other years.",
-    "invalid_data": STATUS_ADVICE["invalid_data"],
-}
-
 
 def pooled_page(pooled: Pooled) -> str:
     sections = {"How the input was read": html.table(html.reading_facts(pooled.observed), header=False)}
     sections |= {
         "How it was pooled": _method(pooled),
-        "Status and warnings": statuses_and_warnings(pooled, ADVICE),
+        "Status and warnings": statuses_and_warnings(pooled, POOLED_ADVICE),
     }
     sections |= pooled_pictures(pooled) | _totals(pooled)
     sections["Estimates"] = first_rows(pooled)

@@ -1,7 +1,7 @@
 """Which schedules a figure shows."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -21,11 +21,11 @@ from ..models.definition import Model
 from ..schedules import arrays
 from ..schedules.collection import Schedules
 from ..schedules.keys import matching_rows
+from ..schedules.kinds import Where as Where
 from ..writing.atomic import PathLike
 from .layout import Arrangement
 from .style import key_labels
 
-Where = Mapping[str, str | float | Iterable[str | float]]
 Shown = Input | Sequence[Fit]
 Models = str | Model | Sequence[str | Model]
 

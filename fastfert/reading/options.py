@@ -6,12 +6,10 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import IO, TYPE_CHECKING, Protocol, TypeAlias, TypedDict
+from typing import IO, TypeAlias, TypedDict
 
 from ..errors import InputError, require_choice, unknown
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+from ..schedules.kinds import ArrowStream, Column, Numbers, PandasObject, Where
 
 MOST_COLUMNS = 20_000
 MOST_LINE_BYTES = 8 << 20
@@ -23,22 +21,10 @@ MOST_CUBE_BYTES = 512 << 20
 MOST_PACKING_RATIO = 300  # tables pack up to about 50 to 1
 
 
-class ArrowStream(Protocol):
-    """An Arrow table, a polars frame or a DuckDB result."""
-
-    def __arrow_c_stream__(self) -> object: ...
-
-
-class PandasObject(Protocol):
-    @property
-    def iloc(self) -> object: ...
-
-
 # What can be read: a path or "-", an open file, a table in memory, or columns by name.
 Data: TypeAlias = (
-    str | os.PathLike[str] | IO[str] | IO[bytes] | ArrowStream | PandasObject | Mapping[str, "ArrayLike"]
+    str | os.PathLike[str] | IO[str] | IO[bytes] | ArrowStream | PandasObject | Mapping[str, Column]
 )
-RowValue: TypeAlias = str | int | float
 
 
 class ReadOptions(TypedDict, total=False):
@@ -48,7 +34,7 @@ class ReadOptions(TypedDict, total=False):
     age: str | None
     rate: str | None
     births: str | None
-    exposure: "Data | ArrayLike | None"
+    exposure: Data | Numbers | None
     weight: str | None
     per: float | str | None
     age_width: float | None
@@ -60,7 +46,7 @@ class ReadOptions(TypedDict, total=False):
     header_rows: int | str | Sequence[int] | None
     cells: str | None
     open_ages: str | Sequence[float] | None
-    rows: Mapping[str, RowValue | Sequence[RowValue]] | None
+    rows: Where | None
 
 
 READ_OPTIONS = list(ReadOptions.__annotations__)
@@ -74,7 +60,7 @@ class Settings:
     age: str | None = None
     rate: str | None = None
     births: str | None = None
-    exposure: "Data | ArrayLike | None" = None  # a column, a second input, or woman-years at every age
+    exposure: Data | Numbers | None = None  # a column, a second input, or woman-years at every age
     weight: str | None = None
     per: float | str | None = None
     age_width: float | None = None
@@ -86,7 +72,7 @@ class Settings:
     header_rows: int | str | Sequence[int] | None = None
     cells: str | None = None
     open_ages: str | Sequence[float] | None = None
-    rows: Mapping[str, RowValue | Sequence[RowValue]] | None = None
+    rows: Where | None = None
 
     def __post_init__(self) -> None:
         require_choice("--prefer value", self.prefer, ("single", "groups"))

@@ -136,6 +136,7 @@ def _describe(reading: Reading, head: Head, trial: Trial, assembled: Assembled) 
         q: {c.item or c.column: None for c in layout.cells if c.quantity == q} for q in assembled.quantities
     }
     reading.values = "; ".join(f"{quantity} in {listed(list(own), 3)}" for quantity, own in names.items())
+    reading.has_shares, reading.has_errors = assembled.per == units.SHARES, "se" in names
     reading.notices += trial.proposal.notices
     if trial.proposal.whole_numbers and head.wanted.options.per is None:
         reading.notices.append("Whole numbers are read as rates. If they are births, give --exposure.")

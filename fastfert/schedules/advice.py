@@ -10,6 +10,11 @@ STATUS_ADVICE = {
     "no_births": "Every rate is zero, so there is no curve. Pool years or areas with fastfert pool.",
     "invalid_data": "A negative, infinite or unreadable value. Correct the input.",
 }
+POOLED_ADVICE = {
+    "converged": "Estimated from its own births and from those of the others.",
+    "no_data": "No counts of its own: the estimate comes from its groups and its other years.",
+    "invalid_data": STATUS_ADVICE["invalid_data"],
+}
 WARNING_ADVICE = {
     "high_peak": "The curve peaks above 0.6 births per woman-year, which no population does. "
     "Check the units; for tiny areas use fastfert pool.",

@@ -26,6 +26,8 @@ class Reading:
     units: str = ""
     notices: list[str] = field(default_factory=list)
     sources: list[str] = field(default_factory=list)  # the names of all inputs, as they were given
+    has_shares: bool = False  # the values were shares of the TFR
+    has_errors: bool = False  # standard errors stand in for counts
 
     def line(self) -> str:
         ages = f"{len(self.ages)} ages ({self.ages[0]} to {self.ages[-1]})"

@@ -16,6 +16,7 @@ from ..errors import InputError, notices
 from ..schedules.arrays import is_text
 from . import excel
 from .atomic import PathLike, atomic_file, cannot_write
+from .saved import split_state
 
 ROWS_A_PART = 5_000
 PARTS_AT_ONCE = 4
@@ -88,10 +89,16 @@ def _parquet(file: BinaryIO, schema: pa.Schema) -> Iterator[Write]:
     # Fitted numbers neither repeat nor compress, and trying would take longer than fitting them.
     labels = [field.name for field in schema if not pa.types.is_floating(field.type)]
     compression = dict.fromkeys(schema.names, "none") | dict.fromkeys(labels, "snappy")
+    description, state = split_state(schema.metadata)  # in the schema, the state would be written twice
     with pq.ParquetWriter(
-        file, schema, use_dictionary=labels, write_statistics=labels, compression=compression
+        file,
+        schema.with_metadata(description),
+        use_dictionary=labels,
+        write_statistics=labels,
+        compression=compression,
     ) as writer:
         yield writer.write_table
+        writer.add_key_value_metadata(state)
 
 
 @contextlib.contextmanager

@@ -48,7 +48,7 @@ def test_a_fit_in_a_narrow_valley_comes_to_an_end():
 def test_replicates_of_a_tiny_district_fit_as_well_as_scipy_from_both_sides(monkeypatch, tmp_path):
     ages, widths, births = AGES[1:-1], WIDTHS[1:-1], np.array([2, 7, 4, 5, 4, 0, 0])
     drawn = np.random.default_rng(1).poisson(births + 0.2, (39, 7)) / 30
-    monkeypatch.setattr("fastfert.engine.resampling.replicates.draw", lambda *_: drawn)
+    monkeypatch.setattr("fastfert.engine.resampling.replicates.draw", lambda *_: [drawn[None]])
     district = Schedules.from_counts([births], np.full(7, 30), ages)
     fastfert.bootstrap(district, "skew_logistic", replicates=39, replicates_to=tmp_path / "all.parquet")
     ours = pq.read_table(tmp_path / "all.parquet").to_pandas()[["level", "location", "scale", "skew"]]

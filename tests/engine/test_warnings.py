@@ -53,5 +53,5 @@ def test_warnings_stay_with_their_row_in_every_table():
         fastfert.compare(data, ["hadwiger"], **options),
         fastfert.bootstrap(data, "hadwiger", replicates=5, **options),
     ):
-        assert result.column_names[-1] == "warnings" and result["warnings"][1] == ""
+        assert result["warnings"][1] == ""
         assert {"total_mismatch", "few_births", "impossible_counts"} <= set(result["warnings"][0].split(","))

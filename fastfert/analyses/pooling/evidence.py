@@ -26,8 +26,7 @@ def check_observed(schedules: Schedules) -> None:
 
 def has_real_exposure(schedules: Schedules) -> bool:
     """Standard errors imply the size of a sample, which says nothing of the size of its population."""
-    sources = schedules.reading.values.split("; ") if schedules.reading else []
-    return "se" not in (source.partition(" ")[0] for source in sources)
+    return not (schedules.reading and schedules.reading.has_errors)
 
 
 def reported_ages(schedules: Schedules) -> np.ndarray:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import ArrayLike
 
 from ...engine.graduation.block import Graduator
 from ...engine.pooling.differences import difference_errors
@@ -24,6 +23,7 @@ from ...schedules import arrays
 from ...schedules.ages import AgeGrid
 from ...schedules.collection import Schedules
 from ...schedules.keys import key_hashes
+from ...schedules.kinds import Numbers
 from ...schedules.provenance import marked
 from ...writing.atomic import PathLike
 from ...writing.saved import Described, with_state
@@ -121,7 +121,7 @@ class Pooled(Result):
         return Pooled(table, self.options, self.keys, rates, self._inputs)
 
     def curves(
-        self, ages: ArrayLike | None = None, widths: ArrayLike = 1, *, level: float | None = None
+        self, ages: Numbers | None = None, widths: Numbers = 1, *, level: float | None = None
     ) -> Result:
         """A long table of the pooled rates with their limits, on the data's ages or on those given."""
         level = self.options["level"] if level is None else level

@@ -7,11 +7,12 @@ from ...engine.measures.warnings import HIGHEST_RATE, impossible_counts
 from ...engine.pooling.estimates import Estimates
 from ...engine.pooling.summaries import measure_columns, point_estimates, with_estimates
 from ...schedules import arrays, warning_codes
+from ...schedules.advice import POOLED_ADVICE
 from ...schedules.ages import AgeGrid
 from ...schedules.collection import Schedules
 from ...schedules.provenance import marked
 
-POOLED_STATUSES = ("converged", "no_data", "invalid_data")
+POOLED_STATUSES = tuple(POOLED_ADVICE)
 
 
 def pooled_table(observed: Schedules, found: Estimates, level: float) -> pa.Table:

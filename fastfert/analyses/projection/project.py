@@ -98,7 +98,7 @@ def project(
     groups = group_codes([arrays.decoded(last_keys[name]) for name in group_names], len(rows))
     outlook = outlook_of_all(recent, latest, groups, past.grid)
     areas = Areas(last_keys.select(area_names), last_spans, latest, outlook)
-    is_shares = past.reading is not None and past.reading.units.startswith("shares")
+    is_shares = past.reading is not None and past.reading.has_shares
     totals = tfr_paths(assumptions, matches, areas, steps, is_shares)[owners, places]
     mean_ages = mean_age_paths(assumptions, matches, areas, steps, past.grid.centres("midpoint"))[
         owners, places
