@@ -54,7 +54,7 @@ def draw_projected_trend(future: Projection, choice: Choice, column: str) -> Fig
             style = PAST | {"color": layout.colour(row, "#777777")}
             panel.plot(Periods.of(past.keys[over]).middle, _measure(past, column), **style)
         mark_times(panel, 5)
-    return layout.finish([], column, over)
+    return layout.finish([""] * len(areas), column, over)
 
 
 def _measure(schedules: Schedules, column: str) -> np.ndarray:

@@ -140,10 +140,11 @@ def _describe(reading: Reading, head: Head, trial: Trial, assembled: Assembled) 
     reading.notices += trial.proposal.notices
     if trial.proposal.whole_numbers and head.wanted.options.per is None:
         reading.notices.append("Whole numbers are read as rates. If they are births, give --exposure.")
-    unused = [name for name in head.chunk.table.column_names if name not in roles]
+    others = [] if head.table.is_derived else head.chunk.table.column_names  # ours need no word
+    unused = [name for name in others if name not in roles]
     if ages := [name for name in unused if is_age(name)]:
         reading.notices.append(f"Set aside the columns {listed(ages, 60)}, though their names have ages.")
-    if others := [name for name in unused if not is_age(name) and not head.table.is_derived]:
+    if others := [name for name in unused if not is_age(name)]:
         reading.notices.append(f"Set aside the columns {listed(others)}. Choose keys with --id.")
     reading.notices += head.table.notices + assembled.notices
     reading.notices += [f"{fault.text} It is read as stated all the same." for fault in trial.faults]
