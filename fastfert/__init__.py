@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from .reading.scanning import read, scan
     from .schedules.collection import Schedules
     from .writing.atomic import atomic_file, check_outputs
-    from .writing.tables import table_writer
+    from .writing.tables import TableWriter, table_writer
 
 # Imported at first use, so that a run loads only what it needs.
 _MODULES = {
@@ -56,14 +56,14 @@ _MODULES = {
     "reading.scanning": ("read", "scan"),
     "schedules.collection": ("Schedules",),
     "writing.atomic": ("atomic_file", "check_outputs"),
-    "writing.tables": ("table_writer",),
+    "writing.tables": ("TableWriter", "table_writer"),
 }
 __all__ = [
     "Bootstrap", "Comparison", "Fit", "Graduation", "InputError", "Model", "Parameter", "Pooled", "Report",
     "Result", "Schedules", "Simulation", "__version__", "atomic_file", "bootstrap", "catalogue",
     "check_outputs", "compare", "curve", "example", "example_path", "find_model", "fit", "graduate",
     "is_saved_fit", "load", "load_batches", "plot", "pool", "read", "report", "scan", "simulate",
-    "simulate_batches", "table_writer", "Differences", "Projection", "project", "saved_kind",
+    "simulate_batches", "table_writer", "Differences", "Projection", "TableWriter", "project", "saved_kind",
 ]  # fmt: skip
 
 

@@ -1,7 +1,6 @@
 """Values as text for people."""
 
 import re
-from typing import Any
 
 # Controls, line and paragraph separators, marks that reorder what follows, and halves of a character.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -16,7 +15,7 @@ def printable_lines(text: str) -> str:
     return "\n".join(map(printable, text.split("\n")))
 
 
-def cell_text(value: Any, exact: bool = False) -> str:
+def cell_text(value: object, exact: bool = False) -> str:
     if value is None:
         return ""
     return f"{value:.4g}" if isinstance(value, float) and not exact else printable(str(value))

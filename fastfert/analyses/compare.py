@@ -2,12 +2,13 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Unpack
 
 from ..errors import InputError, notices, require_choice
 from ..models.catalogue import find_model, is_catalogued
 from ..models.definition import LinearModel, Model
 from ..reading.options import ReadOptions
+from ..schedules.kinds import Cells
 from .comparison import HIGHER_IS_BETTER, LOWER_IS_BETTER, Comparison, Tally
 from .fit import run_fits
 from .inputs import split_options
@@ -134,7 +135,7 @@ def _named_apart(models: list[Model]) -> list[Model]:
     return named
 
 
-def _as_dict(values: Any) -> dict[str, Any]:
+def _as_dict(values: Cells) -> Keywords:
     return {} if values is None else dict(values)
 
 

@@ -119,7 +119,7 @@ class Graduation(Schedules):
         )
         if self.warning_bits is not None:  # a table from before these columns comes back as it was
             warnings = warning_codes.as_coded(self.warning_bits.repeat(ages))
-            own = marked(own.append_column("warnings", warnings), self.derived)
+            own = marked(own.append_column("warnings", warnings), self.derived, coded=True)
         keys = self.keys.take(arrays.from_numpy(np.arange(count, dtype=np.int32).repeat(ages)))
         return GraduationTable(
             with_keys(keys, own), self.keys.column_names, self.options, input_paths(self, {})

@@ -2,9 +2,9 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -14,11 +14,11 @@ from ..reading.options import READ_OPTIONS
 from ..reading.scanning import read, scan
 from ..schedules.collection import Schedules, unexposed_births, with_exposure
 from .choice import check_backend
-from .options import FitOptions, Input, Keywords
+from .options import FitOptions, GivenOptions, Input, Keywords
 from .results import Result
 
 
-def split_options(data: Input, given: Mapping[str, Any]) -> tuple[Schedules, FitOptions]:
+def split_options(data: Input, given: GivenOptions) -> tuple[Schedules, FitOptions]:
     """Read the data if need be, and return the options that remain."""
     fitting = [field.name for field in dataclasses.fields(FitOptions)]
     for name in given.keys() - {*fitting, *READ_OPTIONS}:
@@ -31,7 +31,7 @@ def split_options(data: Input, given: Mapping[str, Any]) -> tuple[Schedules, Fit
     return read_data(data, reading), options
 
 
-def read_data(data: Input, given: Mapping[str, Any]) -> Schedules:
+def read_data(data: Input, given: GivenOptions) -> Schedules:
     """`given` holds options of `read`. Of those, `exposure` also applies to `Schedules`."""
     for name in given.keys() - set(READ_OPTIONS):
         raise unknown("option", name, READ_OPTIONS)

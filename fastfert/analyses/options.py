@@ -20,6 +20,7 @@ Bounds: TypeAlias = Mapping[str, Sequence[float | None]]
 Starts: TypeAlias = Mapping[str, Numbers]
 Weights: TypeAlias = Numbers | Mapping[str | int, float] | Literal["exposure"]
 Progress: TypeAlias = Callable[[int], object]
+GivenOptions: TypeAlias = Mapping[str, Any]  # as a user passed them, and not yet checked
 Keywords: TypeAlias = dict[str, Any]  # options on their way from one function to another
 
 

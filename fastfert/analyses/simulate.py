@@ -27,7 +27,7 @@ from ..writing.tables import table_writer
 from .choice import check_backend, choose_backend
 from .results import Result, with_keys
 
-BATCH = 65_536
+SIMULATED_AT_ONCE = 65_536
 WORK_EACH = 50  # only the true measures run on the back end
 MOST_SCHEDULES, MOST_CELLS_IN_MEMORY = 10**9, 4 * 10**8
 MOST_STATES, MOST_YEARS = 10_000, 600
@@ -222,8 +222,11 @@ def _woman_years(blank: Schedules, exposure: Numbers | None, births: float | Non
 
 
 def _unrelated(plan: Plan, seed: int, count: int) -> Iterator[Batch]:
-    for first in range(0, count, BATCH):
-        rows, rng = np.arange(first, min(first + BATCH, count)), np.random.default_rng([seed, first])
+    for first in range(0, count, SIMULATED_AT_ONCE):
+        rows, rng = (
+            np.arange(first, min(first + SIMULATED_AT_ONCE, count)),
+            np.random.default_rng([seed, first]),
+        )
         yield rng, arrays.table({"id": rows}), realistic_points(plan, rng, len(rows))
 
 
@@ -235,7 +238,7 @@ def _related(
         raise InputError(f"Give no more states than districts, and at most {MOST_STATES:,}.")
     times = _checked_years(years)
     progress = (times - times.min()) / max(np.ptp(times), 1)
-    family, step = RelatedDistricts(plan, seed, state_count), BATCH // len(times)
+    family, step = RelatedDistricts(plan, seed, state_count), SIMULATED_AT_ONCE // len(times)
     for first in range(0, districts, step):
         numbers, rng = np.arange(first, min(first + step, districts)), np.random.default_rng([seed, first])
         homes = numbers * state_count // districts

@@ -2,8 +2,6 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -13,16 +11,16 @@ from ..reading.scanning import Scan
 from ..schedules.ages import AgeGrid
 from ..schedules.collection import Schedules
 from ..schedules.keys import describe_row, rows_by_keys
+from ..schedules.kinds import Cells
 from ..schedules.labelled import ages_in, per_cell
 from .inputs import read_data
+from .options import GivenOptions, Input
 
 SHARED_OPTIONS = ("id", "age", "sheet", "decimal", "encoding")
 MOST_DISAGREEMENT = 0.01  # between a group's women and its exposure
 
 
-def groups_and_women(
-    data: Any, women: Any, options: Mapping[str, Any]
-) -> tuple[Schedules, np.ndarray | None]:
+def groups_and_women(data: Input, women: Cells, options: GivenOptions) -> tuple[Schedules, np.ndarray | None]:
     """The data, and their women (schedules, `grid.years`) if `women` or the exposure is by single year."""
     exposure = options.get("exposure")
     if _is_numbers(exposure) and (hasattr(data, "grid") or not hasattr(exposure, "columns")):
@@ -41,13 +39,13 @@ def groups_and_women(
     return groups, by_year
 
 
-def _is_numbers(given: Any) -> bool:
+def _is_numbers(given: Cells) -> bool:
     """Numbers by age, and not a table that must be read."""
     is_series = hasattr(given, "iloc") and given.ndim == 1
     return isinstance(given, list | tuple | np.ndarray) or is_series or ages_in(given) is not None
 
 
-def _with_exposure(groups: Schedules, exposure: Any) -> tuple[Schedules, np.ndarray | None]:
+def _with_exposure(groups: Schedules, exposure: Cells) -> tuple[Schedules, np.ndarray | None]:
     years, labels = groups.grid.years, ages_in(exposure)
     if labels is None:
         is_by_year = np.shape(np.array(exposure, object))[-1:] == years.shape
@@ -61,7 +59,7 @@ def _with_exposure(groups: Schedules, exposure: Any) -> tuple[Schedules, np.ndar
     return read_data(in_order, {"exposure": _group_sums(by_year, groups.grid)}), by_year
 
 
-def _from_exposure_table(groups: Schedules, exposure: Any, options: Mapping[str, Any]) -> np.ndarray | None:
+def _from_exposure_table(groups: Schedules, exposure: Cells, options: GivenOptions) -> np.ndarray | None:
     """The reader has summed a second table into the groups, so its single years are read again."""
     if (
         groups.reading is None
@@ -84,7 +82,7 @@ def _from_exposure_table(groups: Schedules, exposure: Any, options: Mapping[str,
     return None
 
 
-def _read(source: Any, options: Mapping[str, Any], announce: bool = True) -> Schedules:
+def _read(source: Cells, options: GivenOptions, announce: bool = True) -> Schedules:
     shared = {name: options[name] for name in SHARED_OPTIONS if options.get(name) is not None}
     try:
         opened = Scan(source, Settings(**shared), bare_values=True)
@@ -108,7 +106,7 @@ def _with_inputs_of(women: Schedules, groups: Schedules) -> Schedules:
     )
 
 
-def _matched(given: Any, groups: Schedules, name: str, every_schedule: bool = True) -> np.ndarray:
+def _matched(given: Cells, groups: Schedules, name: str, every_schedule: bool = True) -> np.ndarray:
     """(schedules, years), with NaN for what a table lacks."""
     years = groups.grid.years
     if not isinstance(given, Schedules):

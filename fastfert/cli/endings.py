@@ -10,9 +10,12 @@ import stat
 import sys
 import threading
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..errors import InputError
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
 
 CLOSED_PIPE = 141  # as a shell reports SIGPIPE
 _STOPS = (KeyboardInterrupt, SystemExit)
@@ -35,7 +38,7 @@ def stopped_by_signals() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)  # nothing is left to tidy
 
 
-def _stop(number: int, _: Any) -> None:
+def _stop(number: int, _: object) -> None:
     """Finalizers and imports of extensions can swallow the exception, so it returns until one gets
     through."""
     again = threading.Timer(0.5, _thread.interrupt_main, (number,))
@@ -45,7 +48,7 @@ def _stop(number: int, _: Any) -> None:
         sys.exit(128 + number)
 
 
-def _report_unless_stop(lost: Any) -> None:
+def _report_unless_stop(lost: "sys.UnraisableHookArgs") -> None:
     if not isinstance(lost.exc_value, _STOPS):
         sys.__unraisablehook__(lost)
 
@@ -55,9 +58,9 @@ class _StandardOutput(io.FileIO):
 
     failed = False
 
-    def write(self, content: Any) -> int:
+    def write(self, content: "ReadableBuffer") -> int:
         if self.failed:
-            return len(content)
+            return memoryview(content).nbytes
         try:
             return super().write(content)
         except OSError as error:

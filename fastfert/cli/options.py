@@ -5,7 +5,8 @@ import functools
 import inspect
 import logging
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,11 +19,13 @@ from ..errors import InputError, notices
 Options = dict[str, Any]
 
 
-def option(kind: Any, text: str, *names: str, panel: str | None = None, metavar: str | None = None) -> Any:
+def option(
+    kind: object, text: str, *names: str, panel: str | None = None, metavar: str | None = None
+) -> object:
     return Annotated[kind, typer.Option(*names, help=text, rich_help_panel=panel, metavar=metavar)]
 
 
-def _group(panel: str, *entries: tuple[str, Any, str, str]) -> list[inspect.Parameter]:
+def _group(panel: str, *entries: tuple[str, type, str, str]) -> list[inspect.Parameter]:
     return [
         inspect.Parameter(
             name.replace("-", "_"),
@@ -82,7 +85,7 @@ RUNNING = _group(
 )
 FITTING += RUNNING
 INPUTS = ("source", "data", "exposure", "women", "standard", "assume")
-_typed: list[str] = []  # the flags on the command line, in their long form
+_typed = ContextVar[Sequence[str]]("typed", default=())  # the running command's flags, in their long form
 
 
 def with_options(**groups: list[inspect.Parameter]) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -91,14 +94,18 @@ def with_options(**groups: list[inspect.Parameter]) -> Callable[[Callable[..., N
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
         def wrapper(context: typer.Context, **given: Any) -> None:
-            _note_flags(context)
+            typed = _typed_flags(context)
             _guard_files(given)
             for name, group in groups.items():
                 values = {parameter.name: given.pop(parameter.name) for parameter in group}
                 given[name] = {key: value for key, value in values.items() if value not in (None, [])}
                 if "rows" in given[name]:
                     given[name]["rows"] = _wanted_rows(given[name]["rows"])
-            command(**given)
+            token = _typed.set(typed)
+            try:
+                command(**given)
+            finally:
+                _typed.reset(token)
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
         first = inspect.Parameter(
@@ -119,10 +126,9 @@ def _guard_files(given: Options) -> None:
     fastfert.check_outputs(outputs + [sys.stdout] * (given.get("output") is None), inputs)
 
 
-def _note_flags(context: typer.Context) -> None:
-    """Record which options were typed, and say so where a repeat overrides an earlier value."""
+def _typed_flags(context: typer.Context) -> list[str]:
+    """With a note where a repeat overrides an earlier value."""
     values, _, order = context.command.make_parser(context).parse_args(_arguments_after(context.info_name))
-    _typed[:] = [parameter.opts[0] for parameter in order]
     for parameter in dict.fromkeys(order):
         if order.count(parameter) > 1 and not parameter.multiple and not getattr(parameter, "is_flag", False):
             words = _arguments_after(context.info_name)
@@ -132,6 +138,7 @@ def _note_flags(context: typer.Context) -> None:
                 f"{parameter.opts[0]} takes one value, so {values[str(parameter.name)]} is used and "
                 f"{', '.join(earlier) or 'the earlier one'} has no effect.{remedy}"
             )
+    return [parameter.opts[0] for parameter in order]
 
 
 def _arguments_after(command: str | None) -> list[str]:
@@ -145,7 +152,7 @@ def flags(group: list[inspect.Parameter]) -> list[str]:
 def no_effect(candidates: list[str], when: str) -> None:
     """A note for each of these options that was typed."""
     for flag in candidates:
-        if flag in _typed:
+        if flag in _typed.get():
             notices.warning(f"{flag} has no effect {when}.")
 
 

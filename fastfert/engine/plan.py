@@ -33,7 +33,7 @@ class Plan:
     given_model: Model = field(compare=False)  # a user's model as it was, before it was made ready
     compiles: bool = field(compare=False)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         """A model that has been made ready does not travel, so it is made ready again on arrival."""
         settings = (
             self.grid,
@@ -144,7 +144,7 @@ def _knots(given: int | Sequence[float] | None, grid: AgeGrid) -> tuple[float, .
 
 
 def _bounds(
-    model: Model, fixed: Mapping[str, Any], bounds: Mapping[str, Any]
+    model: Model, fixed: Mapping[str, float], bounds: Mapping[str, Sequence[float | None]]
 ) -> tuple[tuple[float, ...], ...]:
     limits = {p.name: [float(p.lower), float(p.upper)] for p in model.parameters}
     for name, pair in bounds.items():
@@ -170,7 +170,7 @@ def _bounds(
     return tuple(zip(*limits.values()))
 
 
-def _fixed_value(name: str, given: Any, stated_bounds: list[float] | None) -> float:
+def _fixed_value(name: str, given: float, stated_bounds: list[float] | None) -> float:
     try:
         value = float(given) if not np.ndim(given) else math.nan
     except (TypeError, ValueError):

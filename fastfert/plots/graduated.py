@@ -7,7 +7,13 @@ from ..analyses.graduate import Graduation
 from .layout import Arrangement, Layout
 from .observed import INK
 
-STEPS = {"align": "edge", "color": "#dddddd", "edgecolor": "#aaaaaa", "linewidth": 0.6, "label": "groups"}
+STEP_STYLE = {
+    "align": "edge",
+    "color": "#dddddd",
+    "edgecolor": "#aaaaaa",
+    "linewidth": 0.6,
+    "label": "groups",
+}
 
 
 def draw_graduated(single: Graduation, arrangement: Arrangement) -> Figure:
@@ -16,7 +22,7 @@ def draw_graduated(single: Graduation, arrangement: Arrangement) -> Figure:
     for row, panel in enumerate(layout.axes):
         given, filled = np.isfinite(groups.rates[row]), single.filled[row]
         if given.any() and not layout.overlaid:
-            panel.bar(groups.ages[given], groups.rates[row, given], groups.widths[given], **STEPS)
+            panel.bar(groups.ages[given], groups.rates[row, given], groups.widths[given], **STEP_STYLE)
         panel.plot(centres, single.rates[row], marker="o", markersize=2, **layout.line(row, "single years"))
         if filled.any():
             hollow = {"color": layout.colour(row, INK), "mfc": "white", "markersize": 4, "label": "filled"}

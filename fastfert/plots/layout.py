@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import matplotlib
 import numpy as np
@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from ..errors import notices, require_choice
 from ..schedules import arrays
 from ..schedules.keys import first_rows, group_codes, group_count
-from .style import AXIS_LABELS, COLOURS, DASHES, key_labels, line_style, unlabelled_keys
+from .style import AXIS_LABELS, COLOURS, LINE_DASHES, Style, key_labels, line_style, unlabelled_keys
 
 MOST_OVERLAID = 24
 
@@ -60,7 +60,7 @@ class Layout:
         self._title_keys = keys.take(arrays.from_numpy(first_rows(self.panel_codes))).drop_columns(overlay)
         self._line_names = key_labels(keys.select(overlay))
 
-    def colour(self, row: int, alone: str) -> Any:
+    def colour(self, row: int, alone: str) -> str | tuple[float, ...]:
         """A schedule's own colour if it is overlaid. Many, such as years, run from dark to light."""
         count = group_count(self._lines)
         if not self.overlaid:
@@ -69,19 +69,19 @@ class Layout:
             return COLOURS[self._lines[row]]
         return matplotlib.colormaps["viridis"](0.9 * self._lines[row] / (count - 1))
 
-    def line(self, row: int, label: str, number: int = 0, several: bool = False) -> dict[str, Any]:
+    def line(self, row: int, label: str, number: int = 0, several: bool = False) -> Style:
         """The style of a schedule's curve, which may be one of `several`, as of different models."""
         if not self.overlaid:
             return line_style(number) | {"label": label}
-        dashes = DASHES[
-            (number if several else self._lines[row] * (group_count(self._lines) <= 4)) % len(DASHES)
+        dashes = LINE_DASHES[
+            (number if several else self._lines[row] * (group_count(self._lines) <= 4)) % len(LINE_DASHES)
         ]
         name = (
             " " + self._line_names[row] + f", {label}" * several
         )  # matplotlib hides a label that starts with _
         return line_style(number) | {"color": self.colour(row, ""), "linestyle": dashes, "label": name}
 
-    def band(self, row: int, label: str, number: int = 0) -> dict[str, Any]:
+    def band(self, row: int, label: str, number: int = 0) -> Style:
         colour = self.colour(row, line_style(number)["color"])
         return {"color": colour, "alpha": 0.15 if self.overlaid else 0.2, "linewidth": 0, "label": label}
 

@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,14 +11,15 @@ from ..analyses.results import Result
 from ..errors import InputError
 from .layout import Arrangement, Layout
 from .observed import draw_observed, poisson_limits
+from .style import Style
 
-STEP = 0.1  # years between the points of a drawn curve
+DRAWING_STEP = 0.1  # years between the points of a drawn curve
 
 
 def drawn_ages(fit: Fit) -> np.ndarray:
     starts, widths = np.array(fit.options["ages"]), np.array(fit.options["widths"])
     first, last = starts.min(), (starts + widths).max()
-    return np.linspace(first, last, round((last - first) / STEP) + 1)
+    return np.linspace(first, last, round((last - first) / DRAWING_STEP) + 1)
 
 
 def draw_panels(
@@ -65,14 +65,14 @@ def _intervals(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     return np.array(fit.options["ages"]) + half - 0.5 * (fit.options["age_rule"] == "completed"), half
 
 
-def _residuals(axes: Any, fit: Fit, styles: list[dict[str, Any]]) -> None:
+def _residuals(axes: np.ndarray, fit: Fit, styles: list[Style]) -> None:
     for panel, style, values in zip(axes, styles, fit.observed() - fit.predict()):
         shown = np.isfinite(values)
         panel.plot(_intervals(fit)[0][shown], values[shown], marker="o", markersize=3, **style)
 
 
 def _curves(
-    axes: Any, fit: Fit, kind: str, styles: list[dict[str, Any]], level: float | None, bands: Result | None
+    axes: np.ndarray, fit: Fit, kind: str, styles: list[Style], level: float | None, bands: Result | None
 ) -> str:
     ages = drawn_ages(fit)
     own_level = level if kind == "fit" and bands is None else None

@@ -8,7 +8,7 @@ from ..errors import require_choice
 from ..schedules.collection import Schedules
 from .layout import Arrangement, Layout
 from .observed import INK, draw_observed, poisson_limits
-from .trends import Series, mark_times
+from .trends import TimeSeries, mark_times
 
 
 def draw_pooled(pooled: Pooled, level: float | None, arrangement: Arrangement) -> Figure:
@@ -38,7 +38,7 @@ def draw_pooled(pooled: Pooled, level: float | None, arrangement: Arrangement) -
 
 
 def draw_pooled_trend(
-    pooled: Pooled, column: str, series: Series, level: float | None, arrangement: Arrangement
+    pooled: Pooled, column: str, series: TimeSeries, level: float | None, arrangement: Arrangement
 ) -> Figure:
     """A panel for each area, with its band, its raw points and the trend of its groups."""
     with_limits = [name for name in pooled.column_names if f"{name}_low" in pooled.column_names]

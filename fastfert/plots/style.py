@@ -1,5 +1,6 @@
 """Colours, labels and saving, shared by all pictures."""
 
+import os
 import warnings
 from pathlib import Path
 from typing import IO, Any
@@ -13,9 +14,10 @@ from ..errors import InputError
 
 # Okabe and Ito's colour-blind-safe palette. Dashes tell lines apart in grey too.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-DASHES = ("-", "--", "-.", ":")
+LINE_DASHES = ("-", "--", "-.", ":")
 LONGEST_LABEL = 38
 FORMATS = ("png", "svg", "pdf")
+Style = dict[str, Any]  # keywords for matplotlib
 SETTINGS: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -52,10 +54,10 @@ AXIS_LABELS = {
 } | {name: f"{name} (years)" for name in IN_YEARS}
 
 
-def line_style(number: int) -> dict[str, Any]:
+def line_style(number: int) -> Style:
     return {
         "color": COLOURS[number % len(COLOURS)],
-        "linestyle": DASHES[number % len(DASHES)],
+        "linestyle": LINE_DASHES[number % len(LINE_DASHES)],
         "linewidth": 1.6,
     }
 
@@ -80,7 +82,7 @@ def _labelling_keys(keys: pa.Table, longest: int) -> tuple[list[list[str]], list
     return [own for own in columns if len(set(own)) > 1], [own for own in columns if len(set(own)) == 1]
 
 
-def picture_format(path: Any) -> str:
+def picture_format(path: str | os.PathLike[str]) -> str:
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in FORMATS:
         raise InputError(f"Cannot tell the format of {path}. End its name with .png, .svg or .pdf.")

@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -22,7 +22,7 @@ MOST_LINES = 12
 _YEAR = r"(?<!\d)(1[6-9]\d\d|2[01]\d\d)(?!\d)"
 
 
-class Series(NamedTuple):
+class TimeSeries(NamedTuple):
     name: str  # of the time
     times: np.ndarray  # each row's
     codes: np.ndarray  # each row's series
@@ -34,7 +34,7 @@ class Series(NamedTuple):
         return rows[np.argsort(self.times[rows], kind="stable")]
 
 
-def series_of(keys: pa.Table, time: str | None) -> Series:
+def series_of(keys: pa.Table, time: str | None) -> TimeSeries:
     """Rows that agree in all keys but the time form a series. A key like 'IRL 1999' gives both."""
     time = time or _time_key(keys)
     require_choice("key column", time, keys.column_names)
@@ -46,7 +46,7 @@ def series_of(keys: pa.Table, time: str | None) -> Series:
         others, name = others.append_column(time, arrays.from_texts(places)), "Year"
     codes = group_codes([arrays.decoded(column) for column in others.columns], len(keys))
     named = others if others.num_columns else arrays.table({"": arrays.from_texts([""])})
-    return Series(name, times, codes, named.take(arrays.from_numpy(first_rows(codes))))
+    return TimeSeries(name, times, codes, named.take(arrays.from_numpy(first_rows(codes))))
 
 
 def _time_key(keys: pa.Table) -> str:
@@ -91,7 +91,7 @@ def draw_trend(fits: Sequence[Fit], column: str, time: str | None, level: float 
             f"Showing the first {len(shown)} of {len(series.keys):,} series. Choose others with --where."
         )
     figure = Figure(figsize=(8, 4.5), layout="constrained")
-    panel: Any = figure.subplots()
+    panel = figure.subplots()
     labels, times = key_labels(shown), series.times
     for number, (code, fit) in enumerate(itertools.product(range(len(labels)), fits)):
         rows, label = series.rows(code), labels[code]

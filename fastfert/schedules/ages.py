@@ -3,11 +3,11 @@
 import functools
 from collections.abc import Sized
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from .kinds import Rows
 
 AGE_RULES = ("mean", "midpoint", "completed")
 OLDEST_AGE = 120
@@ -30,7 +30,7 @@ class AgeGrid:
     widths: tuple[float, ...]
 
     @classmethod
-    def of(cls, ages: Any, widths: Any) -> "AgeGrid":
+    def of(cls, ages: object, widths: object) -> "AgeGrid":
         if _too_many(ages) or _too_many(widths):
             raise InputError(f"Give at most {MOST_CURVE_AGES:,} ages, such as range(15, 50).")
         try:
@@ -62,7 +62,7 @@ class AgeGrid:
     def labels(self) -> list[str]:
         return [interval_label(start, width) for start, width in zip(self.starts, self.widths)]
 
-    def take(self, positions: Any) -> "AgeGrid":
+    def take(self, positions: Rows) -> "AgeGrid":
         return AgeGrid.of(np.array(self.starts)[positions], np.array(self.widths)[positions])
 
     def overlaps(self) -> np.ndarray:

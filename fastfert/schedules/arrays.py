@@ -4,7 +4,6 @@ pyarrow's own conversions import pandas, which would add a third to a short comm
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -40,12 +39,14 @@ def from_codes(codes: np.ndarray, texts: Sequence[str]) -> pa.Array:
     return coded(codes, texts).dictionary_decode()
 
 
-def table(columns: Mapping[str, Any]) -> pa.Table:
+def table(columns: Mapping[str, np.ndarray | pa.Array | pa.ChunkedArray]) -> pa.Table:
     converted = [from_numpy(c) if isinstance(c, np.ndarray) else c for c in columns.values()]
     return pa.Table.from_arrays(converted, names=list(columns))
 
 
-def to_numpy(column: pa.Array | pa.ChunkedArray, dtype: Any = float, missing: Any = np.nan) -> np.ndarray:
+def to_numpy(
+    column: pa.Array | pa.ChunkedArray, dtype: type | np.dtype = float, missing: float = np.nan
+) -> np.ndarray:
     """Numbers as `dtype`, with `missing` for null. The result may be read-only."""
     kind = pa.from_numpy_dtype(np.dtype(dtype))
     if not len(column):  # joining no chunks would import pandas

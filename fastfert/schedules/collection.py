@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -14,8 +14,12 @@ from . import arrays
 from .ages import AgeGrid
 from .construction import in_rows_of, key_table, make_grid, values_on
 from .keys import matching_rows
+from .kinds import Cells, Column, Numbers, Rows, Where
 from .labelled import per_cell
 from .provenance import Reading, marked
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +42,13 @@ class Schedules:
 
     @classmethod
     def from_arrays(
-        cls, rates: Any, ages: Any, widths: Any = None, *, keys: Any = None, exposure: Any = None
+        cls,
+        rates: Cells,
+        ages: Numbers | Sequence[str],
+        widths: Numbers | None = None,
+        *,
+        keys: Column | Mapping[str, Column] | pa.Table | None = None,
+        exposure: Cells | None = None,
     ) -> "Schedules":
         """From rates (schedules, ages). `ages` start the intervals; `widths` defaults to their spacing.
 
@@ -55,7 +65,13 @@ class Schedules:
 
     @classmethod
     def from_counts(
-        cls, births: Any, exposure: Any, ages: Any, widths: Any = None, *, keys: Any = None
+        cls,
+        births: Cells,
+        exposure: Cells,
+        ages: Numbers | Sequence[str],
+        widths: Numbers | None = None,
+        *,
+        keys: Column | Mapping[str, Column] | pa.Table | None = None,
     ) -> "Schedules":
         """From births and woman-years, whole or fractional. Zero exposure is a missing age."""
         grid = make_grid(ages, widths)
@@ -71,7 +87,7 @@ class Schedules:
             return self
         return dataclasses.replace(self.take_ages(order), given_order=tuple(order.tolist()))
 
-    def cells(self, values: Any, name: str) -> np.ndarray:
+    def cells(self, values: Cells, name: str) -> np.ndarray:
         """A value for every schedule and age: by its labels, or else in the order that the ages were
         given."""
         if np.ndim(values) > 0 and not hasattr(values, "iloc") and self.given_order is not None:
@@ -98,7 +114,7 @@ class Schedules:
     def __len__(self) -> int:
         return len(self.rates)
 
-    def __getitem__(self, rows: Any) -> "Schedules":
+    def __getitem__(self, rows: Rows) -> "Schedules":
         """Schedules by position, slice, list of positions or mask."""
         if isinstance(rows, slice) and rows.step is None:
             keys = self.keys[rows]
@@ -107,10 +123,10 @@ class Schedules:
             keys = self.keys.take(arrays.from_numpy(rows))
         return self._cut(rows, self.grid, keys)
 
-    def take_ages(self, positions: Any) -> "Schedules":
+    def take_ages(self, positions: Rows) -> "Schedules":
         return self._cut((slice(None), positions), self.grid.take(positions), self.keys)
 
-    def _cut(self, index: Any, grid: AgeGrid, keys: pa.Table) -> "Schedules":
+    def _cut(self, index: Rows | tuple[slice, Rows], grid: AgeGrid, keys: pa.Table) -> "Schedules":
         optional = (self.exposure, self.weights, self.unexposed_births)
         exposure, weights, unexposed = (None if matrix is None else matrix[index] for matrix in optional)
         return Schedules(
@@ -125,7 +141,7 @@ class Schedules:
             self.derived,
         )
 
-    def where(self, conditions: Mapping[str, Any]) -> "Schedules":
+    def where(self, conditions: Where) -> "Schedules":
         """The schedules whose keys read as the given value, or as one of a list. * matches anything."""
         return self[matching_rows(self.keys, conditions)]
 
@@ -137,7 +153,7 @@ class Schedules:
         if any(part.grid != parts[0].grid for part in parts):
             raise InputError("Only schedules with the same ages can be joined.")
 
-        def joined(name: str) -> Any:
+        def joined(name: str) -> np.ndarray | None:
             matrices = [getattr(part, name) for part in parts]
             return None if any(matrix is None for matrix in matrices) else np.concatenate(matrices)
 
@@ -153,7 +169,7 @@ class Schedules:
 
         keys = pa.concat_tables(part.keys for part in parts)
         return Schedules(
-            joined("rates"),
+            np.concatenate([part.rates for part in parts]),
             parts[0].grid,
             keys,
             joined("exposure"),
@@ -175,7 +191,7 @@ class Schedules:
             table = table.append_column(name, arrays.from_numpy(np.asarray(matrix)[rows, ages]))
         return marked(table, self.derived)
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> "pd.DataFrame":
         return self.to_arrow().to_pandas()
 
     def __repr__(self) -> str:

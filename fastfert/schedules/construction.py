@@ -1,7 +1,6 @@
 """Checking what users hand to the constructors of `Schedules`."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,10 +8,11 @@ import pyarrow as pa
 from ..errors import InputError
 from . import arrays
 from .ages import MOST_AGES, AgeGrid
+from .kinds import Cells
 from .labelled import age_labels_of, as_matrix, as_pandas, index_as_keys, per_cell
 
 
-def make_grid(ages: Any, widths: Any) -> AgeGrid:
+def make_grid(ages: Cells, widths: Cells) -> AgeGrid:
     exact = AgeGrid.of(ages, 0)
     if widths is None:
         gaps = np.diff(np.sort(exact.starts))
@@ -27,7 +27,7 @@ def make_grid(ages: Any, widths: Any) -> AgeGrid:
     return grid
 
 
-def values_on(grid: AgeGrid, given: Any, name: str) -> np.ndarray:
+def values_on(grid: AgeGrid, given: Cells, name: str) -> np.ndarray:
     """(schedules, ages), in the grid's order."""
     given = as_pandas(given)
     values, places = as_matrix(given, name), age_labels_of(given, grid, name)
@@ -45,7 +45,7 @@ def values_on(grid: AgeGrid, given: Any, name: str) -> np.ndarray:
     return values
 
 
-def in_rows_of(frame: Any, values: Any) -> Any:
+def in_rows_of(frame: Cells, values: Cells) -> Cells:
     """`values` with its rows as in `frame`, and numbered, where both are labelled alike."""
     frame, values = as_pandas(frame), as_pandas(values)
     if not (hasattr(frame, "iloc") and hasattr(values, "iloc")) or frame.ndim != values.ndim:
@@ -57,7 +57,7 @@ def in_rows_of(frame: Any, values: Any) -> Any:
     return values
 
 
-def _keys_in_rows_of(frame: Any, keys: Any) -> Any:
+def _keys_in_rows_of(frame: Cells, keys: Cells) -> Cells:
     ordered = in_rows_of(frame, keys)
     labelled = [hasattr(t, "columns") and t.index.dtype.kind not in "iu" for t in (frame, ordered)]
     if all(labelled):
@@ -68,7 +68,7 @@ def _keys_in_rows_of(frame: Any, keys: Any) -> Any:
     return ordered
 
 
-def key_table(keys: Any, values: Any, count: int) -> pa.Table:
+def key_table(keys: Cells, values: Cells, count: int) -> pa.Table:
     """Without `keys`: the rows' numbers, and beside them a DataFrame's own labels."""
     values = as_pandas(values)
     is_frame = hasattr(values, "iloc") and values.ndim == 2

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -64,7 +63,7 @@ def _text_hashes(texts: pa.Array) -> np.ndarray:
     return hashes
 
 
-def matching_rows(keys: pa.Table, conditions: Mapping[str, Any]) -> np.ndarray:
+def matching_rows(keys: pa.Table, conditions: Mapping[str, object]) -> np.ndarray:
     """Keys match as the values that they are, or as the text that they print as. * matches anything."""
     chosen = np.ones(len(keys), dtype=bool)
     for name, wanted in conditions.items():

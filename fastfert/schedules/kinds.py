@@ -1,7 +1,7 @@
 """The types of what users pass in."""
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -20,6 +20,7 @@ class PandasObject(Protocol):
 Numbers: TypeAlias = (
     float | Sequence[float | None] | Sequence[Sequence[float | None]] | np.ndarray | PandasObject
 )
+Cells: TypeAlias = Any  # numbers by age or schedule in whatever holds them: told apart by their attributes
 Rows: TypeAlias = int | slice | Sequence[int] | np.ndarray  # positions, or a mask
 KeyValue: TypeAlias = str | int | float
 Column: TypeAlias = Sequence[KeyValue | None] | np.ndarray | PandasObject

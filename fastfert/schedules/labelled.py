@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -10,9 +10,13 @@ import pyarrow as pa
 from ..errors import InputError
 from .age_labels import Label, is_age, parse_age
 from .ages import AgeGrid
+from .kinds import Cells
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-def index_as_keys(frame: Any) -> Any:
+def index_as_keys(frame: "pd.DataFrame") -> "pd.DataFrame":
     """The DataFrame with its index as columns, unless that only numbers the rows."""
     index = frame.index
     if any(name is not None for name in index.names) or index.dtype.kind not in "iu":
@@ -39,12 +43,12 @@ def _dates_rows(name: str) -> bool:
     return not is_age(name) and bool(re.search(r"year|\bage", name, re.IGNORECASE))
 
 
-def _are_ages(labels: Sequence[Any]) -> bool:
+def _are_ages(labels: Sequence[object]) -> bool:
     ages = [parsed.label for label in labels if (parsed := parse_age(str(label)))]
     return len(ages) == len(labels) > 0 and min(max(label[1:]) for label in ages) >= 8
 
 
-def as_pandas(values: Any) -> Any:
+def as_pandas(values: Cells) -> Cells:
     """Whatever has labels as a Series or DataFrame, with any ages along its last axis. The rest as it is."""
     if isinstance(values, Mapping):
         values = _from_mapping(values)
@@ -65,7 +69,7 @@ def as_pandas(values: Any) -> Any:
     return values
 
 
-def _from_mapping(values: Mapping[Any, Any]) -> Any:
+def _from_mapping(values: Mapping[object, Cells]) -> "pd.Series | pd.DataFrame":
     import pandas as pd
 
     if all(np.isscalar(value) or value is None for value in values.values()):
@@ -77,7 +81,7 @@ def _from_mapping(values: Mapping[Any, Any]) -> Any:
     return frame if _are_ages(frame.columns) else frame.T
 
 
-def ages_in(values: Any) -> list[Label] | None:
+def ages_in(values: Cells) -> list[Label] | None:
     """The ages that label a Series, a dict, or all the columns of a table."""
     if isinstance(values, Mapping):
         texts = list(values)
@@ -100,7 +104,7 @@ def _named_by(label: Label, grid: AgeGrid) -> np.ndarray:
     return (starts == label.low) & ((ends == label.high) | (ends == label.high + 1) | (ends == starts))
 
 
-def _matches(labels: Sequence[Any], grid: AgeGrid) -> np.ndarray:
+def _matches(labels: Sequence[object], grid: AgeGrid) -> np.ndarray:
     """(labels, intervals). A group's own label goes before the bare ages inside it."""
     ages = [parsed.label for text in labels if (parsed := parse_age(str(text)))]
     matches = np.array([_named_by(label, grid) for label in ages])
@@ -108,7 +112,7 @@ def _matches(labels: Sequence[Any], grid: AgeGrid) -> np.ndarray:
     return np.where(of_groups.any(axis=0), of_groups, matches)
 
 
-def age_positions(labels: Sequence[Any], grid: AgeGrid, name: str) -> list[int] | None:
+def age_positions(labels: Sequence[object], grid: AgeGrid, name: str) -> list[int] | None:
     """For each interval, the place of its label. None if the labels are no ages."""
     if not _are_ages(labels):
         return None
@@ -125,7 +129,7 @@ def age_positions(labels: Sequence[Any], grid: AgeGrid, name: str) -> list[int] 
     return matches.argmax(axis=0).tolist()
 
 
-def age_labels_of(values: Any, grid: AgeGrid, name: str) -> list[int] | None:
+def age_labels_of(values: Cells, grid: AgeGrid, name: str) -> list[int] | None:
     """`age_positions` of a DataFrame's columns or a Series' index."""
     if not hasattr(values, "iloc"):
         return None
@@ -137,7 +141,7 @@ def age_labels_of(values: Any, grid: AgeGrid, name: str) -> list[int] | None:
     return age_positions(labels, grid, name)
 
 
-def row_positions(index: Any, keys: pa.Table, name: str) -> np.ndarray | None:
+def row_positions(index: "pd.Index", keys: pa.Table, name: str) -> np.ndarray | None:
     """For each schedule, the place of its label. None if the index only numbers its rows."""
     levels = [list(map(str, index.get_level_values(i))) for i in range(index.nlevels)]
     places = {label: place for place, label in enumerate(zip(*levels))}
@@ -164,18 +168,18 @@ def _numbers_rows(column: pa.ChunkedArray) -> bool:
     return column.to_pylist() in (list(range(count)), list(range(1, count + 1)))
 
 
-def _is_plain_numbers(index: Any) -> bool:
+def _is_plain_numbers(index: "pd.Index") -> bool:
     return bool(index.names == [None] and index.dtype.kind in "iu")
 
 
-def per_schedule(values: Any, keys: pa.Table, name: str) -> np.ndarray:
+def per_schedule(values: Cells, keys: pa.Table, name: str) -> np.ndarray:
     """One number for each schedule."""
     rows = row_positions(values.index, keys, name) if hasattr(values, "iloc") else None
     return broadcast(values if rows is None else values.iloc[rows], (1, len(keys)), name)[0]
 
 
 def per_cell(
-    values: Any, keys: pa.Table, grid: AgeGrid, name: str, given_order: Sequence[int] | None = None
+    values: Cells, keys: pa.Table, grid: AgeGrid, name: str, given_order: Sequence[int] | None = None
 ) -> np.ndarray:
     """(schedules, ages). Values without labels stand in `given_order`, which is the grid's unless stated."""
     shape, values = (len(keys), len(grid)), as_pandas(values)
@@ -189,7 +193,7 @@ def per_cell(
     return matrix if given_order is None else matrix[:, list(given_order)]
 
 
-def _is_by_schedule(index: Any, keys: pa.Table) -> bool:
+def _is_by_schedule(index: "pd.Index", keys: pa.Table) -> bool:
     """Whether a Series is labelled by keys, and not by age or by its own rows."""
     if index.names[0] in keys.column_names:
         return True
@@ -200,7 +204,7 @@ def _is_by_schedule(index: Any, keys: pa.Table) -> bool:
     return any(labels & set(map(str, column.unique().to_pylist())) for column in columns)
 
 
-def _in_order_of_keys(frame: Any, keys: pa.Table, grid: AgeGrid, name: str) -> Any:
+def _in_order_of_keys(frame: "pd.DataFrame", keys: pa.Table, grid: AgeGrid, name: str) -> "pd.DataFrame":
     if own_keys := [column for column in keys.column_names if column in frame.columns]:
         frame = frame.set_index(own_keys)
     elif _are_ages(frame.index) and not _are_ages(frame.columns) and len(frame) == len(grid):
@@ -211,7 +215,7 @@ def _in_order_of_keys(frame: Any, keys: pa.Table, grid: AgeGrid, name: str) -> A
     return frame if rows is None else frame.iloc[rows]
 
 
-def broadcast(values: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
+def broadcast(values: Cells, shape: tuple[int, ...], name: str) -> np.ndarray:
     matrix = as_matrix(values, name)
     try:
         return np.broadcast_to(matrix, shape)
@@ -221,7 +225,7 @@ def broadcast(values: Any, shape: tuple[int, ...], name: str) -> np.ndarray:
         ) from None
 
 
-def as_matrix(values: Any, name: str) -> np.ndarray:
+def as_matrix(values: Cells, name: str) -> np.ndarray:
     try:
         if hasattr(values, "iloc"):
             values = values.to_numpy(dtype=float, na_value=np.nan)

@@ -51,11 +51,12 @@ class Reading:
         return "\n".join(f"{name + ':':11}{printable(value)}" for name, value in self.facts())
 
 
-def marked(table: pa.Table, derived: str | None) -> pa.Table:
+def marked(table: pa.Table, derived: str | None, coded: bool = False) -> pa.Table:
     """A last column says how the rates were derived, since that survives every format and a pipe."""
     if derived is None:
         return table
-    return table.append_column(DERIVED_COLUMN, arrays.coded(np.zeros(len(table), np.int8), [derived]))
+    column = arrays.coded(np.zeros(len(table), np.int8), [derived])
+    return table.append_column(DERIVED_COLUMN, column if coded else column.dictionary_decode())
 
 
 def listed(items: list[str], most: int = 8) -> str:

@@ -44,7 +44,7 @@ class _File(NamedTuple):
         return not (self.path and other.path) and len(marks) == 1
 
 
-def check_outputs(outputs: Iterable[PathLike | IO[Any]], inputs: Iterable[Any] = ()) -> None:
+def check_outputs(outputs: Iterable[PathLike | IO[str] | IO[bytes]], inputs: Iterable[object] = ()) -> None:
     """Refuse an output that is an input or another output, by whatever name, link or stream it is reached,
     or that another program has locked.
 
@@ -93,7 +93,7 @@ def _locked(path: object) -> InputError:
     )
 
 
-def cannot_write(path: Any, error: OSError) -> InputError:
+def cannot_write(path: object, error: OSError) -> InputError:
     reason = error.strerror or error
     return InputError(
         f"Cannot write {path}: {reason}. Check that the folder exists, is writable and has room."
@@ -101,7 +101,7 @@ def cannot_write(path: Any, error: OSError) -> InputError:
 
 
 @contextlib.contextmanager
-def atomic_file(path: PathLike, inputs: Iterable[Any] = ()) -> Iterator[BinaryIO]:
+def atomic_file(path: PathLike, inputs: Iterable[object] = ()) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only if the block ends well."""
     check_outputs([path], inputs)
     target = _real(path)

@@ -7,15 +7,18 @@ import json
 import math
 import tempfile
 from collections.abc import Callable, Iterator
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import pyarrow as pa
 
 from ..errors import InputError
 from .saved import METADATA_KEY
 
+if TYPE_CHECKING:
+    from xlsxwriter.worksheet import Worksheet
+
 MOST_ROWS = 1_048_576
-MOST_COLUMNS = 16_384
+MOST_SHEET_COLUMNS = 16_384
 MOST_CHARACTERS = 32_767
 EXACT_DIGITS = 15
 
@@ -28,7 +31,7 @@ def check_rows(rows: int) -> None:
         )
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     """A value as a sheet can hold it. What it would round or refuse becomes text."""
     if isinstance(value, float):
         rounded = abs(value) >= 10**EXACT_DIGITS and float(f"{value:.{EXACT_DIGITS}g}") != value
@@ -47,14 +50,14 @@ def _cell(value: Any) -> Any:
     return text
 
 
-def _key_cell(value: Any) -> Any:
+def _key_cell(value: object) -> object:
     """A sheet rounds numbers, which could make two keys one."""
     if isinstance(value, float) and not math.isnan(value) and float(f"{value:.{EXACT_DIGITS}g}") != value:
         return repr(value)
     return _cell(value)
 
 
-def _write_text(sheet: Any, row: int, column: int, text: str, *_: object) -> int:
+def _write_text(sheet: "Worksheet", row: int, column: int, text: str, *_: object) -> int:
     if text.startswith("<r>") and text.endswith("</r>"):  # xlsxwriter would take it for its own markup
         return sheet.write_rich_string(row, column, text[0], text[1], text[2:])
     return sheet.write_string(row, column, text)
@@ -64,8 +67,8 @@ def _write_text(sheet: Any, row: int, column: int, text: str, *_: object) -> int
 def workbook(file: BinaryIO, schema: pa.Schema) -> Iterator[Callable[[pa.Table], None]]:
     import xlsxwriter
 
-    if len(schema) > MOST_COLUMNS:
-        raise InputError(f"A sheet holds at most {MOST_COLUMNS:,} columns. Write .parquet or .csv.")
+    if len(schema) > MOST_SHEET_COLUMNS:
+        raise InputError(f"A sheet holds at most {MOST_SHEET_COLUMNS:,} columns. Write .parquet or .csv.")
     has_times = any(pa.types.is_timestamp(kind) for kind in schema.types)
     keys = _key_count(schema)
     converters = [_key_cell] * keys + [_cell] * (len(schema) - keys)

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -24,12 +24,15 @@ PARTS_AT_ONCE = 4
 _FORMULA = r"(?s)^('*(?:[=@\t\r]|[+-].*[^0-9.,]))"
 
 Write = Callable[[pa.Table], None]
+Opener = Callable[[BinaryIO, pa.Schema], contextlib.AbstractContextManager[Write]]
 
 
 class TableWriter:
     """Call it with each table to append."""
 
-    def __init__(self, stack: contextlib.ExitStack, target: Any, file: Any, opener: Any) -> None:
+    def __init__(
+        self, stack: contextlib.ExitStack, target: PathLike | BinaryIO, file: BinaryIO, opener: Opener
+    ) -> None:
         self._stack, self._target, self._file, self._opener = stack, target, file, opener
         self._write: Write | None = None
 
@@ -51,7 +54,7 @@ class TableWriter:
 
 
 @contextlib.contextmanager
-def table_writer(target: PathLike | BinaryIO, inputs: Iterable[Any] = ()) -> Iterator[TableWriter]:
+def table_writer(target: PathLike | BinaryIO, inputs: Iterable[object] = ()) -> Iterator[TableWriter]:
     """Gives a function that appends a table. A path is replaced at the end; an open file gets CSV."""
     with contextlib.ExitStack() as stack:
         if isinstance(target, str | os.PathLike):
@@ -61,14 +64,14 @@ def table_writer(target: PathLike | BinaryIO, inputs: Iterable[Any] = ()) -> Ite
             yield TableWriter(stack, target, target, _FORMATS[".csv"])
 
 
-def _opener(path: PathLike) -> Any:
+def _opener(path: PathLike) -> Opener:
     for ending, opener in _FORMATS.items():
         if Path(path).name.lower().endswith(ending):
             return opener
     raise InputError(f"Cannot tell the format of {path}. End its name with one of {', '.join(_FORMATS)}.")
 
 
-def _write_whole(file: Any, content: pa.Buffer) -> None:
+def _write_whole(file: BinaryIO | gzip.GzipFile, content: pa.Buffer) -> None:
     """An unbuffered file may take only a part, and fail at the next."""
     rest = memoryview(content)
     while rest and (taken := file.write(rest)) is not None:
@@ -127,12 +130,12 @@ def _formatted(table: pa.Table, delimiter: str, header: bool) -> Iterator[pa.Buf
             yield from threads.map(part, starts[first : first + PARTS_AT_ONCE])
 
 
-def _delimited(delimiter: str, packed: bool = False) -> Any:
+def _delimited(delimiter: str, packed: bool = False) -> Opener:
     @contextlib.contextmanager
-    def opener(file: Any, schema: pa.Schema) -> Iterator[Write]:
+    def opener(file: BinaryIO, schema: pa.Schema) -> Iterator[Write]:
         first, escaped = True, False
 
-        def as_text(column: Any) -> Any:
+        def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
             nonlocal escaped
             if (
                 not is_text(column.type)
@@ -163,7 +166,7 @@ def _delimited(delimiter: str, packed: bool = False) -> Any:
     return opener
 
 
-_FORMATS = {
+_FORMATS: dict[str, Opener] = {
     ".parquet": _parquet,
     ".arrow": _ipc,
     ".feather": _ipc,

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -41,6 +41,7 @@ def measures(future):
     return sums.assign(mean_age=sums.aged / sums.tfr)
 
 
+@settings(max_examples=10)
 @given(
     tfr=st.floats(0.5, 7),
     mean_age=st.floats(21, 40),

@@ -119,6 +119,23 @@ def test_bare_rates_get_a_residual_bootstrap_and_a_warning(said):
     assert "tells very little" in said()
 
 
+@pytest.mark.parametrize("with_counts", [True, False])
+def test_replicates_do_not_depend_on_the_pieces_that_they_are_refitted_in(
+    counts, noisy, with_counts, monkeypatch
+):
+    def run():
+        return fastfert.bootstrap(
+            (counts if with_counts else noisy)[:2], "cubic", replicates=45, seed=1, ages=[20, 30]
+        )
+
+    whole = run()
+    monkeypatch.setattr("fastfert.engine.resampling.replicates.REPLICATES_AT_ONCE", 14)
+    monkeypatch.setattr("fastfert.engine.resampling.replicates.CURVE_CELLS_AT_ONCE", 1)
+    pieces = run()
+    np.testing.assert_allclose(pieces["tfr_low"], whole["tfr_low"], rtol=1e-9)
+    np.testing.assert_allclose(pieces.bands["rate_se"], whole.bands["rate_se"], rtol=1e-9)
+
+
 def test_mixture_labels_do_not_switch():
     x, parts = np.arange(15.5, 50), []
     rates = (hadwiger(x, 1, 5, 25) + hadwiger(x, 1, 5, 29)) * np.random.default_rng(0).normal(1, 0.1, 35)

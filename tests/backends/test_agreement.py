@@ -13,7 +13,9 @@ from fastfert.analyses import choice
 from tests.samples import PARAMETERS
 
 CASES = [(name, "least_squares") for name in (*PARAMETERS, "quartic", "cubic_spline", "cumulative_quadratic")]
-CASES += [(name, "poisson") for name in PARAMETERS if name != "makeham"]
+# The loss sees only a curve's values, so one curve of each kind of group mean will do: by its integral,
+# by quadrature up to an edge, and by a cumulative curve.
+CASES += [(name, "poisson") for name in ("skew_logistic", "gamma", "relational_gompertz")]
 CASES.sort()  # a model's two losses share a kernel
 
 

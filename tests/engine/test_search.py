@@ -34,7 +34,7 @@ def test_exact_schedules_are_matched(model, low, high):
     rates = np.array([group_means(model, AGES, WIDTHS, truth) for truth in truths])
     fit = fastfert.fit(Schedules.from_arrays(rates, AGES), model)
     found = np.array([group_means(model, AGES, WIDTHS, point) for point in fit.parameters])
-    assert (np.abs(found - rates).max(axis=1) < 3e-4 * rates.max(axis=1)).all()
+    assert (np.abs(found - rates).max(axis=1) < 1e-4 * rates.max(axis=1)).all()
 
 
 def test_a_fit_in_a_narrow_valley_comes_to_an_end():

@@ -12,7 +12,7 @@ from ...engine.pooling.effects import Grouping
 from ...engine.pooling.estimates import Estimates
 from ...engine.pooling.joint import Joint, Learnt
 from ...engine.pooling.learning import learn
-from ...engine.pooling.parameters import Request, parameter_block
+from ...engine.pooling.parameters import CurveRequest, parameter_block
 from ...engine.pooling.pattern import age_pattern
 from ...engine.pooling.series import learn_series
 from ...engine.pooling.totals import keeping_births
@@ -58,7 +58,7 @@ from .structure import (
 from .table import pooled_table, with_rates
 from .totals import require_women
 
-MOST_REPLICATES, HIGHEST_THRESHOLD = 100_000, 1000
+MOST_DRAWS, HIGHEST_THRESHOLD = 100_000, 1000
 _FOR_THE_MODEL = (
     "age_rule",
     "fixed",
@@ -156,7 +156,7 @@ def pool(
     check_level(level)
     check_design_effect(design_effect)
     replicates, seed = (
-        _within_limit("replicates", replicates, 2, MOST_REPLICATES),
+        _within_limit("replicates", replicates, 2, MOST_DRAWS),
         whole_number("The seed", seed, 0),
     )
     if suppressed_below is not None:
@@ -197,7 +197,7 @@ def pool(
     described |= {"ages": schedules.grid.starts, "widths": schedules.grid.widths}
     if model is not None:
         job = Job(Schedules(rates, schedules.grid, keys), model, settings, replicates)
-        table = _with_parameters(table, job, Request(keys, found.posterior, replicates, seed, level))
+        table = _with_parameters(table, job, CurveRequest(keys, found.posterior, replicates, seed, level))
         described |= {"fit": job.described(), "parameters": list(job.plan.model.names)}
         described |= {"replicates": replicates, "seed": seed, "backend": job.backend}
     inputs = [] if outside is None else input_paths(outside, {})
@@ -287,8 +287,8 @@ def _announce(result: Pooled) -> None:
         )
 
 
-def _with_parameters(table: pa.Table, job: Job, request: Request) -> pa.Table:
-    def own(rows: slice) -> Request:
+def _with_parameters(table: pa.Table, job: Job, request: CurveRequest) -> pa.Table:
+    def own(rows: slice) -> CurveRequest:
         keys = request.keys.take(arrays.from_numpy(np.arange(rows.start, rows.stop)))
         return request._replace(keys=keys, posterior=request.posterior.take(rows))
 

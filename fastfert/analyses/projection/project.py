@@ -153,7 +153,7 @@ def _with_data(past: Schedules) -> Schedules:
         f"{(~has_data).sum():,} schedules have no valid rate and are left out, "
         f"such as {describe_row(past.keys, int(has_data.argmin()))}."
     )
-    return past[has_data]
+    return past[np.flatnonzero(has_data)]
 
 
 def _assumptions(

@@ -104,7 +104,7 @@ class Projection(Schedules):
             "warnings": warning_codes.as_text(self.warning_bits[rows]),
         }
         table = with_keys(
-            self.keys.take(arrays.from_numpy(rows)), marked(arrays.table(columns), self.derived)
+            self.keys.take(arrays.from_numpy(rows)), marked(arrays.table(columns), self.derived, coded=True)
         )
         return ProjectionTable(table, self.keys.column_names, self.options, self.inputs)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option, Typer
 
@@ -12,7 +12,7 @@ from ...display import plain_table
 from ...models.catalogue import DEFAULT_MODEL
 from .. import terminal
 from ..options import FITTING, READING, Options, age_grid, fit_keywords, no_effect, with_options
-from ..streaming import BATCH, Run, running
+from ..streaming import BATCH, Made, Run, running
 from .shared import (
     Ages,
     By,
@@ -58,11 +58,16 @@ def fit(
 
 
 def _results(
-    run: Run, verb: Callable[..., Any], fitting: Options, versus: list[str] | None, size: int, **settings: Any
-) -> Iterator[Any]:
+    run: Run,
+    verb: Callable[..., Made],
+    fitting: Options,
+    versus: list[str] | None,
+    size: int,
+    **settings: object,
+) -> Iterator[Made]:
     """Batch by batch; or all at once for --versus, since a twin may stand anywhere."""
     if not versus:
-        yield from run.results(verb, fitting, size, **settings)
+        yield from run.results(verb, fitting, size, 1, **settings)
         return
     schedules = fastfert.read(run.source, **run.reading)
     require_twin(schedules, versus)
@@ -140,17 +145,22 @@ def curves(
                 f"Note: {', '.join(model[:-1])} is left out: without --best, only {chosen} is fitted."
             )
     with running(source, output, reading, strict, rows_each=rows_each) as run:
+        results: Iterator[fastfert.Fit | fastfert.Comparison]
         if is_saved(source, data, fitting, best):
-            results = _saved_fits(source, model and chosen, size=size, data=data, **reading)
+            results = _saved_fits(source, chosen if model else None, {"size": size, "data": data} | reading)
         elif best:
             results = run.results(fastfert.compare, fitting, size, count, models=model, by=by)
         else:
             results = run.results(fastfert.fit, fitting, size, model=chosen)
         for result in results:
-            run.emit(result.curves(**grid, level=level, clip=clip), result.best() if best else result)
+            run.emit(result.curves(**grid, level=level, clip=clip), _counted(result))
 
 
-def _saved_fits(source: str, wanted: Any, **options: Any) -> Iterator[Any]:
+def _counted(result: "fastfert.Fit | fastfert.Comparison") -> "fastfert.Result":
+    return result.best() if isinstance(result, fastfert.Comparison) else result
+
+
+def _saved_fits(source: str, wanted: str | None, options: Options) -> Iterator["fastfert.Fit"]:
     for saved in fastfert.load_batches(source, **options):
         if wanted and saved.model != fastfert.find_model(wanted):
             raise fastfert.InputError(

@@ -1,7 +1,7 @@
 """Arguments that several commands take."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -57,7 +57,7 @@ def groupings(within: list[str] | None) -> list[list[str]]:
     return [[key.strip() for key in text.split(",") if key.strip()] for text in within or ()]
 
 
-def is_saved(source: str, data: str | None, fitting: Options, refitting: Any = None) -> bool:
+def is_saved(source: str, data: str | None, fitting: Options, refitting: object = None) -> bool:
     """Whether INPUT is a saved fit, once the options are known to suit that."""
     if not fastfert.is_saved_fit(source):
         if data:

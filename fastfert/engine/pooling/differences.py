@@ -10,7 +10,7 @@ from .measures import Measures, of_single_years
 from .splitting import ERROR_SHAPES, splits
 from .summaries import balanced_normals, point_estimates
 
-AT_ONCE = 1024
+PAIRS_AT_ONCE = 1024
 UNLIKE_AT = 0.1  # the distance between two root schedules, at which their splitting errors part ways
 
 
@@ -35,7 +35,7 @@ def _stacked(measures: Measures) -> np.ndarray:
 def _posterior_variances(
     grid: AgeGrid, found: Estimates, first: np.ndarray, second: np.ndarray
 ) -> np.ndarray:
-    blocks = list(splits(grid, found.model_rates, grid.years, AT_ONCE))
+    blocks = list(splits(grid, found.model_rates, grid.years, PAIRS_AT_ONCE))
     halves = found.posterior.log_variances[:, None] / 2
     sums, squares = np.zeros((2, len(MEASURES), len(first)))
     for deviations in found.joint.draws():
@@ -53,7 +53,7 @@ def _splitting_variances(
 ) -> np.ndarray:
     """Schedules of nearly one shape are split with nearly the same error, which then cancels."""
     errors, roots = np.zeros((len(MEASURES), len(rates))), np.zeros((len(rates), len(grid.years)))
-    for rows, split, single in splits(grid, rates, grid.years, AT_ONCE):
+    for rows, split, single in splits(grid, rates, grid.years, PAIRS_AT_ONCE):
         plain = single[:, None]
         blurred = split.blurred(single, plain, *balanced_normals(ERROR_SHAPES))
         errors[:, rows] = _stacked(of_single_years(split, blurred)).std(axis=2)

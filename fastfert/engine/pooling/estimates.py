@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .hierarchy import Panel, Prior
-from .joint import Joint, Model
+from .hierarchy import EffectPrior, Panel
+from .joint import FittedHierarchy, Joint
 from .posterior import Posterior
 
 State = dict[str, np.ndarray]
@@ -40,7 +40,7 @@ class Estimates(NamedTuple):
         state = {"rates": self.rates, "group_rates": self.group_rates}
         state |= posterior._asdict()
         state["variances"] = posterior.variances[:, *np.tril_indices(posterior.basis.shape[1])]
-        if not isinstance(source, Model):
+        if not isinstance(source, FittedHierarchy):
             return state | {"draws": source[rows]}
         state |= source.panel._asdict() | source.prior._asdict() | {"own": source.own}
         if not np.array_equal(rows, np.arange(len(source.information))):
@@ -59,8 +59,13 @@ class Estimates(NamedTuple):
         else:
             panel = Panel(*(state[name] for name in Panel._fields))
             information = state.get("all_information", state["information"])
-            model = Model(
-                panel, Prior(state["covariances"], state["events"]), state["own"], information, jitter, basis
+            model = FittedHierarchy(
+                panel,
+                EffectPrior(state["covariances"], state["events"]),
+                state["own"],
+                information,
+                jitter,
+                basis,
             )
             joint = Joint(model, state.get("rows", np.arange(count)))
         return cls(state["rates"], state["group_rates"], posterior, joint)

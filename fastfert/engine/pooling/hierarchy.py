@@ -38,7 +38,7 @@ class Panel(NamedTuple):
         return full[self.areas, self.times]
 
 
-class Prior(NamedTuple):
+class EffectPrior(NamedTuple):
     covariances: np.ndarray  # (levels, courses, shapes, shapes)
     events: np.ndarray  # (courses, shapes, events): more variance for the last level, which is the whole
 
@@ -55,7 +55,7 @@ class _Level(NamedTuple):
 class Hierarchy:
     """`information` is each schedule's: (schedules, shapes, shapes)."""
 
-    def __init__(self, panel: Panel, prior: Prior, information: np.ndarray) -> None:
+    def __init__(self, panel: Panel, prior: EffectPrior, information: np.ndarray) -> None:
         covariances, events = prior
         self.panel, self._roots, self._events = panel, np.linalg.cholesky(covariances), events
         self._information = panel.spread(information)

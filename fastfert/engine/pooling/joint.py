@@ -5,20 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .hierarchy import Hierarchy, Panel, Prior
+from .hierarchy import EffectPrior, Hierarchy, Panel
 from .posterior import OwnEffects, Posterior, damping_of
 
 DRAWS = 192
 DRAWS_FOR_VARIANCES = 64
 DRAWS_AT_ONCE = 16
-TOLERANCE = 0.03
+DRAW_TOLERANCE = 0.03
 
 
-class Model(NamedTuple):
+class FittedHierarchy(NamedTuple):
     """All that the joint posterior depends on. It is far smaller than the draws that it gives."""
 
     panel: Panel
-    prior: Prior
+    prior: EffectPrior
     own: np.ndarray  # the covariance of a schedule's own effect
     information: np.ndarray  # (schedules, ages)
     jitter: np.ndarray  # (ages,)
@@ -31,7 +31,7 @@ class Model(NamedTuple):
         rng = np.random.default_rng(2)
         root, damping = np.linalg.cholesky(own.variance), damping_of(self.information, self.jitter)[:, None]
         for _ in range(DRAWS // DRAWS_AT_ONCE):
-            shared = hierarchy.errors(rng, DRAWS_AT_ONCE, TOLERANCE)
+            shared = hierarchy.errors(rng, DRAWS_AT_ONCE, DRAW_TOLERANCE)
             effects = own.pull @ shared + root @ rng.standard_normal(shared.shape)
             smooth = effects.swapaxes(1, 2) @ self.basis.T
             yield damping * smooth + np.sqrt(self.jitter * damping) * rng.standard_normal(smooth.shape)
@@ -40,7 +40,7 @@ class Model(NamedTuple):
         rng, total = np.random.default_rng(1), np.zeros((len(self.information), *self.own.shape))
         hierarchy = hierarchy.in_single_precision()
         for _ in range(DRAWS_FOR_VARIANCES // DRAWS_AT_ONCE):
-            errors = hierarchy.errors(rng, DRAWS_AT_ONCE, TOLERANCE).astype(float)
+            errors = hierarchy.errors(rng, DRAWS_AT_ONCE, DRAW_TOLERANCE).astype(float)
             total += errors @ errors.swapaxes(1, 2)
         return total / DRAWS_FOR_VARIANCES
 
@@ -48,14 +48,14 @@ class Model(NamedTuple):
 class Joint(NamedTuple):
     """The joint draws of some rows of a model, or of an array (rows, draws, ages) that holds them."""
 
-    source: Model | np.ndarray
+    source: FittedHierarchy | np.ndarray
     rows: np.ndarray
 
     def take(self, rows: np.ndarray) -> "Joint":
         return Joint(self.source, self.rows[rows])
 
     def draws(self) -> Iterator[np.ndarray]:
-        if isinstance(self.source, Model):
+        if isinstance(self.source, FittedHierarchy):
             yield from (batch[self.rows] for batch in self.source.draws())
         else:
             batches = np.split(self.source[self.rows], DRAWS // DRAWS_AT_ONCE, axis=1)
@@ -65,4 +65,4 @@ class Joint(NamedTuple):
 class Learnt(NamedTuple):
     posterior: Posterior
     group_rates: np.ndarray  # what each schedule's groups alone would lead one to expect
-    model: Model
+    model: FittedHierarchy

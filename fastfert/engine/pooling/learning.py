@@ -9,8 +9,8 @@ import numpy as np
 from .counts import Counts
 from .covariances import improved
 from .effects import Grouping, Level, diagonals, for_each_area, solve_levels
-from .hierarchy import Panel, Prior
-from .joint import Learnt, Model
+from .hierarchy import EffectPrior, Panel
+from .joint import FittedHierarchy, Learnt
 from .pattern import Pattern
 from .posterior import FIRST_JITTER, NewtonStep, first_posterior
 
@@ -41,8 +41,10 @@ def learn(counts: Counts, pattern: Pattern, groupings: list[np.ndarray]) -> Lear
     group_rates = np.exp(pattern.offset + shared @ basis.T + diagonals(basis, own[None]) / 2)
     groups = np.array([level.grouping.codes for level in levels])
     panel = Panel(np.arange(count), np.zeros(count, int), np.ones((1, 1)), groups)
-    prior = Prior(np.array([level.covariance[None] for level in levels]), np.zeros((1, len(own), 0)))
-    return Learnt(posterior, group_rates, Model(panel, prior, own, posterior.information, jitter, basis))
+    prior = EffectPrior(np.array([level.covariance[None] for level in levels]), np.zeros((1, len(own), 0)))
+    return Learnt(
+        posterior, group_rates, FittedHierarchy(panel, prior, own, posterior.information, jitter, basis)
+    )
 
 
 def _first_level(codes: np.ndarray, covariance: np.ndarray) -> Level:

@@ -13,7 +13,7 @@ from ..resampling.replicates import refit, summarise
 from .posterior import Posterior
 
 
-class Request(NamedTuple):
+class CurveRequest(NamedTuple):
     keys: pa.Table
     posterior: Posterior
     replicates: int
@@ -21,7 +21,7 @@ class Request(NamedTuple):
     level: float
 
 
-def parameter_block(task: tuple[Block, Request]) -> pa.Table:
+def parameter_block(task: tuple[Block, CurveRequest]) -> pa.Table:
     block, (keys, posterior, each, seed, level) = task
     parent, names = fit_block(block), block.plan.model.names
     rows = np.flatnonzero(~np.isnan(parent.points[:, 0]))

@@ -10,9 +10,9 @@ from .counts import Counts
 
 MOST_FREE_AGES = 10  # beyond so many, departures are smooth curves plus a little noise at each age
 SMOOTH_SHAPES = 8
-REACH = 12.0  # years over which departures are alike
+ALIKE_YEARS = 12.0  # years over which departures are alike
 LEAST_SHARE = 1e-4  # of a standard's peak, for the ages at which it has no births
-MOST_ROUGHNESS = 1000.0  # low rates stray further from smooth shapes, in proportion
+MOST_DEPARTURE = 1000.0  # low rates stray further from smooth shapes, in proportion
 TYPICAL_RATE = 0.07
 REFUTED_BEYOND = 4.0  # standard errors
 
@@ -27,11 +27,11 @@ class Pattern(NamedTuple):
 def age_pattern(grid: AgeGrid, counts: Counts, standard: np.ndarray | None) -> Pattern:
     """From the counts of all areas together, and perhaps a standard's rates."""
     centres = grid.centres("midpoint")
-    smooth, tilt = smooth_kernel(centres, REACH), (centres - 29) / 10
+    smooth, tilt = smooth_kernel(centres, ALIKE_YEARS), (centres - 29) / 10
     usual = 0.02 + 0.02 * np.outer(tilt, tilt) + 0.03 * smooth + 0.001 * np.eye(len(grid))
     if standard is None:
         start = np.log(_any_population(grid))
-        common = 2 + 0.3 * np.outer(tilt, tilt) + 0.5 * smooth + 0.1 * smooth_kernel(centres, REACH / 3)
+        common = 2 + 0.3 * np.outer(tilt, tilt) + 0.5 * smooth + 0.1 * smooth_kernel(centres, ALIKE_YEARS / 3)
     else:
         start, common = np.log(np.maximum(standard, LEAST_SHARE * standard.max())), 2 + usual
     common = common + 0.002 * np.eye(len(grid))
@@ -41,7 +41,7 @@ def age_pattern(grid: AgeGrid, counts: Counts, standard: np.ndarray | None) -> P
         departure = _posterior_mode(counts, start, common)
     free = len(grid) <= MOST_FREE_AGES and not grid.overlaps().any()
     rates = np.exp(start + departure)
-    roughness = np.ones(len(grid)) if free else np.minimum(rates.max() / rates, MOST_ROUGHNESS)
+    roughness = np.ones(len(grid)) if free else np.minimum(rates.max() / rates, MOST_DEPARTURE)
     basis = _shapes(usual, len(grid) if free else SMOOTH_SHAPES, rates * grid.widths, centres)
     to_shapes = np.linalg.pinv(basis)
     # What the shapes cannot follow of the common pattern goes into the offset.

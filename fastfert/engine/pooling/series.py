@@ -9,20 +9,20 @@ import numpy as np
 from .counts import Counts
 from .effects import diagonals
 from .events import Events
-from .hierarchy import Effects, Hierarchy, Panel, Prior
-from .joint import Learnt, Model
+from .hierarchy import EffectPrior, Effects, Hierarchy, Panel
+from .joint import FittedHierarchy, Learnt
 from .pattern import Pattern
 from .posterior import NewtonStep, first_posterior
 from .smoothness import exponential, scoring_step
 from .timeline import CONSTANT, SUDDEN, Timeline
 
-ROUNDS = 13
-SETTLING_ROUNDS = 2  # before covariances are learnt, and after
+SERIES_ROUNDS = 13
+SERIES_SETTLING_ROUNDS = 2  # before covariances are learnt, and after
 MOMENTUM = 0.5
 # What the prior expects of each kind of change, in multiples of the usual covariance.
 SIZES_IN_PARTS, SIZES_IN_THE_WHOLE = (0.5, 0.03, 0.03, 0.005), (1.0, 1.5, 0.1, 0.01)
-FIRST_JITTER = 3e-4
-TOLERANCE = 0.05
+FIRST_SERIES_JITTER = 3e-4
+SWEEP_TOLERANCE = 0.05
 # Simulated data sets that are solved beside the real one. A large input needs few.
 FEWEST_PROBES, MOST_PROBES, PROBED_SCHEDULES = 2, 15, 1000
 
@@ -34,19 +34,19 @@ def learn_series(counts: Counts, pattern: Pattern, panel: Panel, line: Timeline)
     logarithms = np.log(usual)[:, :, None, None] * np.eye(shapes)
     velocity = np.zeros_like(logarithms)
     probes = int(np.clip(PROBED_SCHEDULES // len(panel.areas), FEWEST_PROBES, MOST_PROBES))
-    posterior, jitter = first_posterior(counts, pattern), FIRST_JITTER * pattern.roughness
+    posterior, jitter = first_posterior(counts, pattern), FIRST_SERIES_JITTER * pattern.roughness
     normals, effects, events = None, None, Events.none(line.courses, shapes)
-    for number in range(ROUNDS):
+    for number in range(SERIES_ROUNDS):
         own, shared = _covariances(logarithms, line, pattern)
         step = NewtonStep(posterior, counts, pattern, own, jitter)
-        hierarchy = Hierarchy(panel, Prior(shared, events.columns), step.own.passed_on)
+        hierarchy = Hierarchy(panel, EffectPrior(shared, events.columns), step.own.passed_on)
         normals = normals or hierarchy.standard_normals(np.random.default_rng(0), probes)
         real = panel.spread(step.scores[:, :, None])
         scores = np.concatenate([real, hierarchy.simulated(normals)[1]], axis=-1)
-        effects = hierarchy.solve(scores, TOLERANCE, effects)
+        effects = hierarchy.solve(scores, SWEEP_TOLERANCE, effects)
         summed = hierarchy.through_time(effects)
         posterior, next_jitter = step.taken(panel.gathered(summed[..., 0]), hierarchy.rough_variances())
-        if SETTLING_ROUNDS <= number < ROUNDS - SETTLING_ROUNDS:
+        if SERIES_SETTLING_ROUNDS <= number < SERIES_ROUNDS - SERIES_SETTLING_ROUNDS:
             on_levels = hierarchy.pulls(effects)
             events = events.revised(on_levels[-1][0, ..., 0], hierarchy.spread_of_last_pull())
             pulls = _pulls(on_levels, hierarchy.unexplained(scores, summed), line)
@@ -56,8 +56,13 @@ def learn_series(counts: Counts, pattern: Pattern, panel: Panel, line: Timeline)
                 velocity[term] += scoring_step(logarithms[term], of_data, of_probes, float(usual[term]))
             logarithms, jitter = logarithms + velocity, next_jitter
 
-    model = Model(
-        panel, Prior(shared, events.columns), own, posterior.information, posterior.jitter, pattern.basis
+    model = FittedHierarchy(
+        panel,
+        EffectPrior(shared, events.columns),
+        own,
+        posterior.information,
+        posterior.jitter,
+        pattern.basis,
     )
     assert effects is not None
     alone = len(panel.groups) == 1

@@ -8,7 +8,7 @@ import numpy as np
 
 SIZE_SPREAD = 2.0  # the prior's standard deviation for a log variance
 FORM_SPREAD = 1.0  # and for its differences between shapes
-LONGEST_STEP = 1.0
+LONGEST_SCORING_STEP = 1.0
 
 
 def exponential(logarithms: np.ndarray) -> np.ndarray:
@@ -28,4 +28,4 @@ def scoring_step(logarithm: np.ndarray, real: np.ndarray, simulated: np.ndarray,
     prior = np.linalg.inv(SIZE_SPREAD**2 + FORM_SPREAD**2 * np.eye(shapes))
     slope = np.diag(gradient) - prior @ (values - np.log(usual))
     np.fill_diagonal(step, np.linalg.solve(np.diag(firmness**2) + prior, slope))
-    return axes @ step.clip(-LONGEST_STEP, LONGEST_STEP) @ axes.T
+    return axes @ step.clip(-LONGEST_SCORING_STEP, LONGEST_SCORING_STEP) @ axes.T

@@ -9,7 +9,7 @@ from ...schedules.ages import AgeGrid
 from ..graduation.block import Graduator
 from ..graduation.kriging import LEVEL_FREEDOM
 from ..graduation.prior import learnt_prior, on_ages, smooth_kernel
-from .pattern import REACH
+from .pattern import ALIKE_YEARS
 
 ERROR_SHAPES = 10
 CAUTION = 1.3  # the errors' multiple of the prior's, whose tails are lighter than real schedules'
@@ -35,7 +35,7 @@ class Split:
         averaging = self.members[present] / self.members[present].sum(axis=1, keepdims=True)
 
         # Deviations of the groups' log rates, as a smooth curve with the same means.
-        smooth = smooth_kernel(years, REACH) + 1e-6 * np.eye(len(years))
+        smooth = smooth_kernel(years, ALIKE_YEARS) + 1e-6 * np.eye(len(years))
         self._carry = np.zeros(self.members.shape, np.float32)
         self._carry[present] = np.linalg.solve(averaging @ smooth @ averaging.T, averaging @ smooth)
         self._averaging, self._usual = averaging, _usual_schedules(years, averaging)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 CONSTANT, SMOOTH, WANDERING, SUDDEN = range(4)
-REACH = 2.5  # the span of the times, over the time in which a smooth trend turns
+TURNS_IN_SPAN = 2.5  # the span of the times, over the time in which a smooth trend turns
 
 
 class Timeline(NamedTuple):
@@ -23,7 +23,7 @@ def timeline(times: np.ndarray) -> Timeline:
     place = (times - times[0]) / (times[-1] - times[0])
     apart = np.abs(np.subtract.outer(place, place))
     contrasts = np.linalg.qr(np.ones((count, 1)), mode="complete")[0][:, 1:]
-    smooth = (1 + apart * REACH) * np.exp(-apart * REACH)
+    smooth = (1 + apart * TURNS_IN_SPAN) * np.exp(-apart * TURNS_IN_SPAN)
     variances, axes = np.linalg.eigh(contrasts.T @ smooth @ contrasts)
     changing = contrasts @ axes[:, ::-1]
     changing *= np.where(changing[-1] < 0, -1, 1)
