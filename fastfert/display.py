@@ -18,7 +18,9 @@ def printable_lines(text: str) -> str:
 def cell_text(value: object, exact: bool = False) -> str:
     if value is None:
         return ""
-    return f"{value:.4g}" if isinstance(value, float) and not exact else printable(str(value))
+    if not isinstance(value, float) or exact:
+        return printable(str(value))
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e10 else f"{value:.4g}"
 
 
 def plain_table(rows: list[list[str]]) -> str:

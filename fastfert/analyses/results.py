@@ -84,6 +84,8 @@ class Result:
         return self._table.__arrow_c_stream__(requested_schema)
 
     def status_counts(self) -> Counter[str]:
+        if "status" not in self.column_names[len(self.keys) :]:
+            return Counter()
         found = {row["values"]: row["counts"] for row in self._table["status"].value_counts().to_pylist()}
         return Counter({status: found[status] for status in STATUSES if status in found})
 
@@ -110,7 +112,7 @@ class Result:
         return [[cell_text(name) for name in names], *map(list, zip(*keyed))]
 
     def _caption(self) -> str:
-        counts = self.status_counts() if "status" in self.column_names else Counter[str]()
+        counts = self.status_counts()
         statuses = "".join(f", {count:,} {status}" for status, count in counts.items())
         return f"{type(self).__name__}: {len(self):,} rows × {len(self.column_names)} columns{statuses}"
 

@@ -96,7 +96,8 @@ def show_summary(counts: Mapping[str, int], warned: Mapping[str, int], noun: str
     meanings = STATUS_ADVICE | POOLED_ADVICE
     found = [status for status in meanings if counts.get(status)]
     listed = ", ".join(f"{counts[status]:,} {status}" for status in found)
-    say(f"{sum(counts.values()):,} {noun} in {time.monotonic() - began:.1f} s: {listed}.")
+    seconds = f"{time.monotonic() - began:.1f} s"
+    say(f"{sum(counts.values()):,} {noun} in {seconds}: {listed}." if found else f"Done in {seconds}.")
     for status in found:
         if status != "converged":
             say(f"  {status}: {meanings[status]}")

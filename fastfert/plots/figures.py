@@ -268,9 +268,13 @@ def _of_fits(
 ) -> Figure:
     kind, choice, level, column, time = picture
     if kind == "trend":
-        return draw_trend(
-            chosen_fits(data, models, Choice(choice.where, None, choice.worst), options), column, time, level
-        )
+        fits = chosen_fits(data, models, Choice(choice.where, None, choice.worst), options)
+        if derived := fits[0].options.get("derived"):
+            notices.warning(
+                f"This is the {column} of {fits[0].model.name}, fitted to {derived} rates. "
+                "To draw a pooled or projected result as it stands, save it as Parquet and plot that."
+            )
+        return draw_trend(fits, column, time, level)
     fits = chosen_fits(data, models, choice, options)
     bands = (
         _bootstrap_bands(fits[0], replicates, seed, level or 0.95) if replicates and kind == "fit" else None

@@ -1,7 +1,7 @@
 """A bounded digest of a batch of any size, and its pictures."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -33,6 +33,7 @@ class Digest:
         self.tally: Tally | None = None
         self._rng = np.random.default_rng(0)
         self._pools: dict[str, tuple[Schedules, np.ndarray]] = {}
+        self._fits: dict[str, list[Fit]] = {}  # of the pools, for as long as one batch has filled them
 
     def add(self, batch: Schedules, comparison: Comparison) -> None:
         self.count += len(batch)
@@ -47,8 +48,11 @@ class Digest:
             self.examples[status] = (self.examples.get(status, []) + labels)[:EXAMPLES]
         self.warned = sorted(self.warned + _warned_rows(lead), key=lambda entry: entry[0])[:LISTED]
         rows = worst_rows(lead, SHOWN)
+        is_first, turns = not self._pools, self._rng.random(len(batch))
         self._keep("worst", batch[rows], -lead["relative_error"][rows], SHOWN)
-        self._keep("sample", batch, self._rng.random(len(batch)), SAMPLE)
+        self._keep("sample", batch, turns, SAMPLE)
+        kept = {"worst": rows, "sample": np.argsort(turns, kind="stable")[:SAMPLE]} if is_first else {}
+        self._fits = {pool: [fit.take(own) for fit in comparison.fits.values()] for pool, own in kept.items()}
 
     def _keep(self, pool: str, schedules: Schedules, scores: np.ndarray, size: int) -> None:
         if pool in self._pools:
@@ -59,6 +63,9 @@ class Digest:
 
     def pool(self, name: str) -> Schedules:
         return self._pools[name][0]
+
+    def fits(self, name: str, refit: Callable[[Schedules], list[Fit]]) -> list[Fit]:
+        return self._fits.get(name) or refit(self.pool(name))
 
 
 def _warned_rows(fit: Fit) -> list[tuple[int, list[str]]]:

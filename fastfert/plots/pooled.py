@@ -56,10 +56,12 @@ def draw_pooled_trend(
         if raw is not None:
             panel.plot(times, raw[rows], "o", color=layout.colour(number, INK), markersize=3, label="raw")
         mark_times(panel, 5)
-    births = [
-        np.nan_to_num(pooled["births"][series.rows(number)]).mean() for number in range(len(layout.axes))
+    births = [pooled["births"][series.rows(number)] for number in range(len(layout.axes))]
+    notes = [
+        "(no data)" if np.isnan(own).all() else f"({np.nanmean(own):,.0f} births a schedule)"
+        for own in births
     ]
-    return layout.finish([f"({count:,.0f} births a schedule)" for count in births], column, series.name)
+    return layout.finish(notes, column, series.name)
 
 
 def _from_table(schedules: Schedules, column: str) -> np.ndarray | None:

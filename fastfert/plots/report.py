@@ -181,7 +181,7 @@ def _on_fits(data: Input, models: list[str | Model], by: str, pooling: Keywords,
         quiet = {name: value for name, value in options.items() if name not in ("progress", "total")}
         return list(compare(schedules, models, by="sse", **quiet).fits.values())
 
-    page = _page(digest, refit(digest.pool("sample")), refit(digest.pool("worst")), by, pooled)
+    page = _page(digest, digest.fits("sample", refit), digest.fits("worst", refit), by, pooled)
     statuses, warnings = (
         sum(counts.values(), Counter[str]()) for counts in (digest.statuses, digest.warnings)
     )

@@ -41,12 +41,14 @@ def result_page(result: Result) -> str:
 
 
 def projection_page(future: Projection) -> str:
-    choice, summary = Choice({}, SHOWN), future.summary()
+    over, summary = future.options["over"], future.summary()
+    first_areas = Arrangement([over]).codes(future.keys)[0] < SHOWN
+    choice, shown = Choice({}, SHOWN), future.take(first_areas)
     warnings = html.counts_rows("Warning", {"Schedules": future.warning_counts()}, WARNING_ADVICE)
     sections = {
         "Warnings": html.table(warnings) if len(warnings) > 1 else "<p>No schedule has a warning.</p>",
-        "Assumed TFR": html.image(draw_projected_trend(future, choice, "tfr"), "The TFR through time"),
-        "Projected schedules": html.image(draw_projected(future, choice), "Projected rates by age"),
+        "Assumed TFR": html.image(draw_projected_trend(shown, choice, "tfr"), "The TFR through time"),
+        "Projected schedules": html.image(draw_projected(shown, choice), "Projected rates by age"),
         "TFR and mean age": first_rows(summary),
     }
     return html.page(f"Projection: {len(future):,} schedules", sections)

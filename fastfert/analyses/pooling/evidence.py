@@ -8,7 +8,10 @@ from ...engine.pooling.summaries import averaging_onto, covers
 from ...errors import InputError, notices
 from ...schedules.ages import AgeGrid
 from ...schedules.collection import Schedules
+from ...schedules.keys import describe_row
 from ...schedules.provenance import listed
+
+FAR_MORE = 3  # times; areas' levels seldom differ by as much
 
 
 def check_observed(schedules: Schedules) -> None:
@@ -46,7 +49,9 @@ def counts_of(
     if not births.any():
         raise InputError("No schedule has any births, so there is nothing to pool. Check the input.")
     _note_blanks(int(blank.sum()), births, suppressed_below)
-    suppressed = blank & (suppressed_below is not None)
+    suppressed = np.zeros_like(blank)
+    if suppressed_below is not None:
+        suppressed = blank & ~_too_large_to_hide(schedules, births, counted, blank, suppressed_below)[:, None]
     if (unseen := suppressed.any(axis=0) & ~counted.any(axis=0)).any():
         labels = listed([schedules.grid.labels[age] for age in np.flatnonzero(unseen)])
         notices.warning(
@@ -54,6 +59,23 @@ def counts_of(
         )
     exposure = np.where(counted | suppressed, schedules.exposure, 0)
     return Counts(births, exposure, suppressed, suppressed_below or 0, design_effect)
+
+
+def _too_large_to_hide(
+    schedules: Schedules, births: np.ndarray, counted: np.ndarray, blank: np.ndarray, suppressed_below: int
+) -> np.ndarray:
+    """The schedules without any count whose women would have had far more births than can be hidden."""
+    women = np.nan_to_num(np.asarray(schedules.exposure), posinf=0)
+    usual_rates = births.sum(axis=0) / np.maximum((women * counted).sum(axis=0), 1e-300)
+    largest_expected = (usual_rates * women * blank).max(axis=1)
+    unreported = ~counted.any(axis=1) & (largest_expected > FAR_MORE * (suppressed_below + 1))
+    if unreported.any():
+        notices.warning(
+            f"{unreported.sum():,} schedules have no counts, and too many women for all to be under "
+            f"{suppressed_below}. They are taken as having no data, such as "
+            f"{describe_row(schedules.keys, int(unreported.argmax()))}."
+        )
+    return unreported
 
 
 def _note_blanks(blanks: int, births: np.ndarray, suppressed_below: int | None) -> None:

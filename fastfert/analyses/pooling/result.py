@@ -22,8 +22,8 @@ from ...errors import InputError, notices
 from ...schedules import arrays
 from ...schedules.ages import AgeGrid
 from ...schedules.collection import Schedules
-from ...schedules.keys import key_hashes
-from ...schedules.kinds import Numbers
+from ...schedules.keys import key_hashes, matching_rows
+from ...schedules.kinds import Numbers, Where
 from ...schedules.provenance import marked
 from ...writing.atomic import PathLike
 from ...writing.saved import Described, with_state
@@ -119,6 +119,10 @@ class Pooled(Result):
         table = self._table.take(arrays.from_numpy(rows))
         rates = (self.observed[rows], self._estimates.take(rows)) if self.has_rates else None
         return Pooled(table, self.options, self.keys, rates, self._inputs)
+
+    def where(self, conditions: Where) -> "Pooled":
+        """The schedules whose keys read as the given value, or as one of a list."""
+        return self.take(matching_rows(self.key_table, conditions))
 
     def curves(
         self, ages: Numbers | None = None, widths: Numbers = 1, *, level: float | None = None

@@ -123,7 +123,7 @@ def _whole_table(source: Data) -> tuple[Chunk, str]:
                 lines = np.concatenate([chunk.lines for chunk in chunks])
                 return Chunk(pa.concat_tables(chunk.table for chunk in chunks), lines), place
     raise InputError(
-        "there is no table with a column tfr, tfr_ratio or mean_age, and rows under it. Add one."
+        "there is no table with a column tfr, tfr_ratio or mean_age. Give one, with a row for each year."
     )
 
 

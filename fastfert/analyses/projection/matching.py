@@ -29,7 +29,7 @@ def match_rows(assumptions: Assumptions, areas: pa.Table, past: Periods) -> Matc
     rows, owners = np.concatenate([np.empty((2, 0), int), *pairs], axis=1)
     assumptions.refuse(
         np.bincount(rows, minlength=len(named)) == 0,
-        "it matches no area. Write its keys as the data have them, or leave a key empty for all areas.",
+        "it matches no area. Spell its keys exactly as the data do, or leave a key empty for all areas.",
     )
     ahead = assumptions.spans.take(rows).follow(past.take(owners))
     for row in np.flatnonzero(np.bincount(rows[ahead], minlength=len(named)) == 0)[:1]:

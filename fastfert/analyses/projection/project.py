@@ -161,8 +161,10 @@ def _assumptions(
 ) -> Assumptions:
     if tfr is None:
         return no_assumptions() if assume is None else read_assumptions(assume, over, area_names)
-    if assume is not None or to is None:
-        raise InputError("--tfr is the TFR of the year --to. Give those two, or else --assume.")
+    if assume is not None:
+        raise InputError("--tfr and --assume cannot be combined. Put that TFR in a row of the assumptions.")
+    if to is None:
+        raise InputError("--tfr is the TFR of the year --to. Give that too.")
     return one_assumption(to, tfr)
 
 

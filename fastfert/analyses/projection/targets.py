@@ -14,6 +14,7 @@ from .assumption_table import Assumptions
 from .calendar import Periods
 from .matching import NO_ROW, Matches, ruling_rows
 
+KNOWN_MEAN_AGES = (21, 38)
 LEAST_TAIL = 1e-4  # a mean age must leave at least this share of the present births on each side
 
 
@@ -59,6 +60,11 @@ def mean_age_paths(
             rows[area, [time]],
             f"that mean age is impossible: the births of {describe_row(areas.keys, area) or 'the area'} lie "
             f"between the ages {youngest[area]:g} and {oldest[area]:g}. Give one well inside them.",
+        )
+    for row in rows[(assumed < KNOWN_MEAN_AGES[0]) | (assumed > KNOWN_MEAN_AGES[1])][:1]:
+        notices.warning(
+            f"{assumptions.source}, {assumptions.describe(row)}: no population has had such a mean age, "
+            "so the pattern will be odd. It is met all the same."
         )
     is_assumed = (rows != NO_ROW).any(axis=1)
     return _from_the_present(areas, np.where(is_assumed, shares @ ages, np.nan), times, assumed, steps)

@@ -9,6 +9,7 @@ from typer import Option, Typer
 import fastfert
 
 from ...errors import require_choice
+from .. import terminal
 from ..options import FITTING, READING, Options, age_grid, fit_keywords, no_effect, with_options
 from ..streaming import BATCH, running
 from .shared import (
@@ -112,6 +113,8 @@ def pool(
             schedules, model, level=level, replicates=replicates, seed=seed, **settings, **options
         )
         totals = None if total_keys is None else result.totals(total_keys)
+        if versus and totals is not None:
+            terminal.say("Note: --versus applies to the areas. The totals are written as levels.")
         run.emit(result.versus(twin_of(versus)) if versus else result.for_file(output), result)
         if write_curves:
             _write_curves(write_curves, result, grid)

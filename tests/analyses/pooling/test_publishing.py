@@ -202,3 +202,12 @@ def test_the_command_writes_areas_and_totals(tmp_path):
     areas, states, rates = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("areas", "states", "rates"))
     assert (len(areas), len(states), len(rates)) == (24, 8, 56)
     np.testing.assert_allclose(rates.rate, rates.observed, atol=1e-12)
+
+
+def test_a_large_area_without_counts_is_not_taken_for_suppressed(said):
+    drawn = fastfert.simulate(n=12, states=1, births=400, seed=3)
+    births, women = drawn.births.copy(), drawn.exposure.copy()
+    births[:2], women[1] = np.nan, women[1] / 100
+    pooled = fastfert.pool(fastfert.Schedules.from_counts(births, women, drawn.ages), suppressed_below=6)
+    assert list(pooled["status"][:2]) == ["no_data", "converged"] and "too many women" in said()
+    assert pooled["tfr_low"][0] < np.median(pooled["tfr_observed"][2:]) < pooled["tfr_high"][0]
