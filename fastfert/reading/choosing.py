@@ -84,9 +84,8 @@ def _tiers(head: Head) -> Iterator[Tier]:
     tried, any_found = list[Evidence](), False
     for number, placement in enumerate(placements(sample, options, head.table.descriptions)):
         try:
-            for evidence, proposals in tiers(
-                Evidence(sample, head.table, placement, options.decimal), head.wanted
-            ):
+            placed = Evidence(sample, head.table, placement, options.decimal)
+            for evidence, proposals in tiers(placed, head.wanted):
                 tried.append(evidence)
                 if proposals:
                     any_found = True
@@ -107,9 +106,8 @@ def _trial(head: Head, evidence: Evidence, proposal: Proposal) -> Trial:
         if head.whole and not head.table.types:
             others = [name for name in (layout.rows.age, *layout.rows.item_columns) if name]
             chunk = chunk._replace(table=keys_without_marks(chunk.table, list(layout.keys), others, notices))
-        trial = Trial(
-            evidence, proposal._replace(layout=layout, notices=tuple(notices)), list(proposal.doubts)
-        )
+        settled = proposal._replace(layout=layout, notices=tuple(notices))
+        trial = Trial(evidence, settled, list(proposal.doubts))
         # Units and the exposure's keys can be judged only on all the rows, in whatever order they stand.
         return completed(head, trial, [chunk]) if head.whole or _has_whole_schedules(head, layout) else trial
     except InputError as error:
@@ -144,19 +142,19 @@ def judged(head: Head, trial: Trial, totals: tuple[float, float]) -> list[Fault]
     found = [*proposal.doubts, *_lost_ages(head, proposal.layout), *faults(schedules, totals, may_be_counts)]
     if assembled.quantities[0] == "rate" and assembled.per != SHARES and not proposal.named:
         found += mixed_quantities(schedules, float(assembled.per))
-    if (
-        not found and 1 < len(proposal.layout.series) <= MOST_LEVELS
-    ):  # each column must be fertility by itself
-        names = np.array([str(name) for name in schedules.keys.columns[-1].to_pylist()])
-        for name in dict.fromkeys(names.tolist()):
-            own = schedules[names == name]
-            alone = [] if np.isnan(own.rates).all() else faults(own, (0, totals[1]))
-            found += [
-                Fault(problem, f"In {name!r}: {text}")
-                for problem, text in alone
-                if problem != Problem.FEW_AGES
-            ]
+    if not found and 1 < len(proposal.layout.series) <= MOST_LEVELS:
+        return list(_faults_by_series(schedules, totals[1]))
     return found
+
+
+def _faults_by_series(schedules: Schedules, highest_tfr: float) -> Iterator[Fault]:
+    """Each column must be fertility by itself."""
+    names = np.array([str(name) for name in schedules.keys.columns[-1].to_pylist()])
+    for name in dict.fromkeys(names.tolist()):
+        own = schedules[names == name]
+        for problem, text in [] if np.isnan(own.rates).all() else faults(own, (0, highest_tfr)):
+            if problem != Problem.FEW_AGES:
+                yield Fault(problem, f"In {name!r}: {text}")
 
 
 def _lost_ages(head: Head, layout: Layout) -> list[Fault]:
@@ -166,15 +164,12 @@ def _lost_ages(head: Head, layout: Layout) -> list[Fault]:
     sample, used = head.chunk.table, {cells.column for cells in layout.cells}
     pairs = itertools.pairwise(sample.column_names)
     beside = dict.fromkeys(b for pair in pairs for a, b in (pair, pair[::-1]) if a in used and b not in used)
-    unread = [
-        n
-        for n in beside
-        if not is_total(n) and not ((parsed := parse_age(n)) and parsed.label.kind != "point")
-    ]
-    lost = [
-        n
-        for n in unread
-        if _PART_OF_AN_AGE.search(YEAR.sub("", n)) and n not in layout.keys and holds_numbers(sample[n])
-    ]
+    unread = [name for name in beside if name not in layout.keys and _is_broken_age(name)]
+    lost = [name for name in unread if holds_numbers(sample[name])]
     text = f"The columns {listed(lost)} seem to be ages, but their labels cannot be read."
     return [Fault(Problem.FEW_AGES, text)] if lost else []
+
+
+def _is_broken_age(name: str) -> bool:
+    is_whole_label = is_total(name) or ((parsed := parse_age(name)) and parsed.label.kind != "point")
+    return not is_whole_label and bool(_PART_OF_AN_AGE.search(YEAR.sub("", name)))

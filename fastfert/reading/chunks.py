@@ -1,6 +1,6 @@
 """The plain values that pass from one stage of reading to the next."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,15 @@ class Chunk(NamedTuple):
 
     def take(self, rows: np.ndarray) -> "Chunk":
         return Chunk(self.table.take(arrays.from_numpy(rows)), self.lines[rows], self.ragged)
+
+    def without(self, rows: Iterable[int]) -> "Chunk":
+        return self.take(np.setdiff1d(np.arange(len(self.lines)), list(rows)))
+
+    def cells(self, rows: np.ndarray) -> Iterator[tuple[int, list[str]]]:
+        """Each of these rows, with its cells that are not blank."""
+        columns = [column.to_pylist() for column in self.take(rows).table.columns]
+        for row, *cells in zip(rows.tolist(), *columns):
+            yield row, [cell for cell in cells if cell]
 
 
 class Grid(NamedTuple):
@@ -80,10 +89,15 @@ def distinct_texts(column: pa.ChunkedArray, most: int = PROBED_VALUES) -> list[s
     return [str(value) for value in encode(column)[1][:most].to_pylist() if value is not None]
 
 
+def as_mask(tests: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    """Arrow's booleans as NumPy's. Null is false."""
+    return arrays.to_numpy(tests, np.int8, 0) > 0
+
+
 def blank_cells(column: pa.ChunkedArray) -> np.ndarray:
     if arrays.is_text(column.type):
         return arrays.to_numpy(pc.binary_length(column), np.int32, 0) == 0
-    return arrays.to_numpy(pc.is_null(column, nan_is_null=True), np.int8, 0) > 0
+    return as_mask(pc.is_null(column, nan_is_null=True))
 
 
 def filled_cells(table: pa.Table) -> np.ndarray:

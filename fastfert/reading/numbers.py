@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from ..schedules import arrays
 from ..schedules.age_labels import PLAIN_SIGNS
 from ..schedules.keys import encode
-from .chunks import distinct_texts
+from .chunks import as_mask, distinct_texts
 from .faults import FaultError, Problem
 
 _MISSING = re.compile(
@@ -74,10 +74,8 @@ def decimal_mark(cells: Iterable[str], delimiter: str, counts: bool) -> str:
 
 
 def is_numeric(kind: pa.DataType) -> bool:
-    return any(
-        test(kind)
-        for test in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_null)
-    )
+    tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_null)
+    return any(test(kind) for test in tests)
 
 
 def are_codes(texts: Iterable[str]) -> bool:
@@ -104,7 +102,7 @@ def to_numbers(column: pa.Array, decimal: str) -> tuple[np.ndarray, np.ndarray]:
             return arrays.to_numpy(column), nowhere
         except pa.ArrowInvalid:
             pass
-    plain = arrays.to_numpy(pc.match_substring_regex(column, rf"^-?\d+([{decimal}]\d+)?$"), np.int8, 0) > 0
+    plain = as_mask(pc.match_substring_regex(column, rf"^-?\d+([{decimal}]\d+)?$"))
     values, rest = np.empty(len(column)), np.flatnonzero(~plain)
     values[plain] = arrays.to_numpy(pc.replace_substring(column.filter(arrays.from_numpy(plain)), ",", "."))
     codes, distinct = encode(column.take(arrays.from_numpy(rest)))

@@ -107,9 +107,8 @@ class Settings:
 
     def chosen_sheets(self, names: list[str]) -> list[str]:
         """By name or by number."""
-        known = {str(number): name for number, name in enumerate(names, 1)} | {
-            name.lower(): name for name in names
-        }
+        known = {str(number): name for number, name in enumerate(names, 1)}
+        known |= {name.lower(): name for name in names}
         if not self.sheets or self.sheets == ["*"] or (self.sheets == ["all"] and "all" not in known):
             return names
         for wanted in self.sheets:

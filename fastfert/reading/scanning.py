@@ -5,6 +5,7 @@ import copy
 import math
 import os
 import tempfile
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Unpack
@@ -12,7 +13,7 @@ from typing import Unpack
 import pyarrow as pa
 
 from ..errors import InputError, notices, unknown
-from ..schedules.age_labels import is_age
+from ..schedules.age_labels import is_age, is_group, parse_age
 from ..schedules.collection import Schedules
 from ..schedules.provenance import Reading, listed
 from .advice import choose, refused
@@ -23,6 +24,7 @@ from .formats.sources import Opener, source_name, source_paths
 from .head import peek
 from .options import READ_OPTIONS, Data, ReadOptions, Settings, as_number
 from .roles import units
+from .roles.layout import Layout
 from .roles.placements import names_a_measure
 from .roles.proposals import Wanted
 from .tables.rectangle import tables_of
@@ -142,15 +144,26 @@ def _describe(reading: Reading, head: Head, trial: Trial, assembled: Assembled) 
         reading.notices.append("Whole numbers are read as rates. If they are births, give --exposure.")
     others = [] if head.table.is_derived else head.chunk.table.column_names  # ours need no word
     unused = [name for name in others if name not in roles]
-    if ages := [name for name in unused if is_age(name)]:
+    ages = _of_blocks(unused, others, layout)
+    if ages:
         reading.notices.append(f"Set aside the columns {listed(ages, 60)}, though their names have ages.")
-    if others := [name for name in unused if not is_age(name)]:
+    if others := [name for name in unused if name not in ages]:
         reading.notices.append(f"Set aside the columns {listed(others)}. Choose keys with --id.")
     reading.notices += head.table.notices + assembled.notices
     reading.notices += [f"{fault.text} It is read as stated all the same." for fault in trial.faults]
     reading.units = (
         units.describe(assembled.per, reading.notices) if "rate" in names else "births and woman-years"
     )
+
+
+def _of_blocks(unused: list[str], names: list[str], layout: Layout) -> list[str]:
+    """Bare ages, groups that start where one that is read does, and ages that share their other words."""
+    ages = {name: parsed for name in names if is_age(name) and (parsed := parse_age(name))}
+    sharing = Counter(age.rest for age in ages.values())
+    starts = {cells.age.low for cells in layout.cells if cells.age}
+    in_blocks = {name for name, age in ages.items() if not age.rest or sharing[age.rest] > 1}
+    in_blocks |= {name for name, age in ages.items() if is_group(name) and age.label.low in starts - {0}}
+    return [name for name in unused if name in in_blocks]
 
 
 def _idle_options(options: Settings, has_sheets: bool, table: Table, assembled: Assembled) -> list[str]:

@@ -52,6 +52,12 @@ says_how_many = Words(
     "(number|no|num|n|nombre|n[uú]mero) (of|de)|^n$|anzahl|aantal|count|sample size|"
     "(cases|mothers|respondents|sample)$"
 )
+says_tier = Words(r"^(lower|upper|low|high)(?= (?!ci|b|lim|conf|\d))")  # "Lower tier", not "Lower bound"
+says_plural = Words("[a-z]{3,}[^ sui]s$")  # "Clinics", but not "Class", "Census" or "Kreis"
+says_reference = Words(
+    "^(table|tabelle|tableau|tabla|tabel+|cuadro|matrix|page|version|edition|release|reference|(tele)?phone)"
+    "( (no|nr|number|id|code))?$"
+)
 says_indicator = Words(
     r"measures?|indi[ck]a[td]\w+|items?|variables?|statistics?|quantity|metric|contents?|units?|uom|"
     "characteristics?|merkmal|onderwerp|項目|항목"
@@ -108,6 +114,10 @@ def quantity_of(name: str) -> str | None:
     if says_statistic(name) or says_remark(name) or says_other_indicator(name):
         return "other"
     return next((quantity for quantity, says in _QUANTITIES.items() if says(name)), None)
+
+
+def opens_a_note(text: str) -> bool:
+    return bool(re.match(NOTE, text.strip(), re.IGNORECASE))
 
 
 def period_of(text: str) -> str | None:

@@ -330,3 +330,46 @@ def test_files_are_closed_before_they_are_removed(kind, monkeypatch):
     with pytest.raises(InputError, match="no ages"):
         read(gzip.compress(file.getvalue()))
     assert not still_open
+
+
+def _areas_by_year(name, values):
+    rows = [(place, year, rates) for place, rates in zip(PLACES, PER_1000) for year in (2018, 2019, 2020)]
+    lines = [f"{p},{y},{value},{','.join(map(str, r))}\n" for (p, y, r), value in zip(rows, values)]
+    return f"Area,Year,{name},{AGES}\n" + "".join(lines)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "is_key"),
+    [
+        ("Drillinge", [2, 0, 1, 0, 0, 2, 1, 2, 0], False),
+        ("Drillinge", [0, 1, 0, 0, 0, 1, 1, 0, 0], False),
+        ("Clinics", [2, 2, 2, 5, 5, 5, 2, 2, 2], False),
+        ("Number of wards", [2, 2, 2, 5, 5, 5, 2, 2, 2], False),
+        ("Zone", [2, 2, 2, 5, 5, 5, 2, 2, 2], True),
+    ],
+)
+def test_a_count_of_few_values_is_no_key(name, values, is_key):
+    assert read(_areas_by_year(name, values)).keys.column_names == ["Area", "Year", *[name] * is_key]
+
+
+def test_a_count_that_tells_rows_apart_is_a_key():
+    table = (
+        _areas_by_year("Number of children", [2, 0, 1] * 3).replace("2018", "2020").replace("2019", "2020")
+    )
+    assert read(table).keys.column_names == ["Area", "Year", "Number of children"]
+
+
+@pytest.mark.parametrize("footer", ["Table,12\nContact,Anna\n", "Table no.,12,,,,,,\n", "\nTaulukko,12\n"])
+def test_a_short_footer_is_no_schedule(footer):
+    check(read(f"Area,{AGES}\n" + wide("{p},{r}") + footer))
+
+
+def test_a_last_row_that_is_cut_off_is_no_footer(said):
+    assert len(read(f"Area,{AGES}\n" + wide("{p},{r}") + "Dunmore,12\n")) == 4
+    assert "invalid_data" in said()
+
+
+def test_a_lone_column_with_a_number_is_not_named_as_ages(said):
+    check(read(f"Area,true_share_before_35,{AGES}\n" + wide("{p},0.8,{r}")))
+    notices = said()
+    assert "true_share_before_35" in notices and "have ages" not in notices

@@ -20,14 +20,11 @@ def resolve(labels: Sequence[Label], options: Settings, notices: list[str]) -> d
     ranges = [label for label in labels if label.kind == "range"]
     found = {label: (label.low, label.high - label.low) for label in labels if label.kind == "interval"}
     found |= _ranges(ranges, notices)
-    opens = {label: label for label in labels if label.kind in ("under", "over")} | _ends_in_words(
-        labels, found
-    )
+    opens = {label: label for label in labels if label.kind in ("under", "over")}
+    opens |= _ends_in_words(labels, found)
     points = sorted(label.low for label in labels if label.kind == "point" and label not in opens)
-    found |= {
-        Label("point", age): interval
-        for age, interval in zip(points, _points(points, options.age_width, notices))
-    }
+    intervals = _points(points, options.age_width, notices)
+    found |= {Label("point", age): interval for age, interval in zip(points, intervals)}
     for label in [label for label, (_, width) in found.items() if width > WIDEST_GROUP]:
         notices.append(f"Set aside the ages {interval_label(*found.pop(label))} as a total.")
     closed = list(found.values())
@@ -67,10 +64,8 @@ def _ranges(ranges: list[Label], notices: list[str]) -> dict[Label, Interval]:
         end_is_out = chained
         if low % 5 == 0 and high % 5 in (0, 4):
             end_is_out = high % 5 == 0 and (high in lows or low in highs)
-        found[label] = (
-            low,
-            round(high - low, 1) if high % 1 else high - low + (not end_is_out or high == low),
-        )
+        width = round(high - low, 1) if high % 1 else high - low + (not end_is_out or high == low)
+        found[label] = (low, width)
     if chained:
         notices.append("Each age group ends where the next begins, so 15-20 is read as 15-19.")
     return found
@@ -80,30 +75,24 @@ def _points(ages: list[float], width: float | None, notices: list[str]) -> list[
     if not ages:
         return []
     values, gaps = np.array(ages), np.round(np.diff(ages), 6)
-    stated = width is not None
+    stated, are_whole = width is not None, not (values % 1).any()
     if width is None:
         if len(gaps) and (gaps % 5 == 0).all():
             width = 5 if 5 in gaps or len(gaps) < 2 else gaps.min()
-        elif (
-            len(gaps) > 1
-            and gaps.min() >= 1
-            and not (values % 1).any()
-            and (gaps.min() > 1 or (gaps[-2:] == 5).all())
-        ):
+        elif are_whole and len(gaps) > 1 and (gaps.min() > 1 or (gaps[-2:] == 5).all()):
             notices.append(
                 "Bare ages are read as the starts of groups that run to the next age; --age-width overrides."
             )
             return list(zip(ages, [*gaps.tolist(), float(gaps[-1])]))
         else:
             width = min(gaps.min(), 1) if len(gaps) else 1
-    offsets = {0.0: "starts", width / 2: "mid-points"} | (
-        {(width - 1) / 2: "middle years"} if width > 1 else {}
-    )
+    offsets = {0.0: "starts", width / 2: "mid-points"}
+    if width > 1:
+        offsets[(width - 1) / 2] = "middle years"
     for offset, meaning in offsets.items():
-        if np.allclose(
-            (values - offset + 1e-9) % (5 if width % 5 == 0 and not offset else width), 0, atol=1e-6
-        ):
-            if (width != 1 or offset) and not (stated and not offset):
+        step = 5 if width % 5 == 0 and not offset else width
+        if np.allclose((values - offset + 1e-9) % step, 0, atol=1e-6):
+            if offset or (width != 1 and not stated):
                 notices.append(
                     f"Bare ages are read as the {meaning} of {width:g}-year groups; --age-width overrides."
                 )
@@ -142,11 +131,8 @@ class Arranger:
             raise InputError("The input has totals but no rates by age.")
         self.routes = [(i, found[label]) for i, label in enumerate(labels) if label in found]
         # Among single years, a schedule that has only 15, 20, 25, ... is one of five-year groups.
-        years = [
-            i
-            for i, (_, width) in self.routes
-            if labels[i].kind == "point" and width == 1 and options.age_width is None
-        ]
+        singles = [i for i, (_, width) in self.routes if labels[i].kind == "point" and width == 1]
+        years = singles if options.age_width is None else []
         self.fifths = {i: (labels[i].low, 5.0) for i in years if labels[i].low % 5 == 0}
         self.others = [i for i in years if i not in self.fifths]
         if len(self.fifths) < 3 or not self.others:
@@ -168,9 +154,8 @@ class Arranger:
         self.regrouped += int(grouped.sum())
         arranged = np.full((*values.shape[:2], len(self.intervals)), np.nan)
         moves = [(i, to, present[:, i] & ~(grouped & (i in self.fifths))) for i, to in self.routes]
-        for source, interval, rows in moves + [
-            (i, to, present[:, i] & grouped) for i, to in self.fifths.items()
-        ]:
+        moves += [(i, to, present[:, i] & grouped) for i, to in self.fifths.items()]
+        for source, interval, rows in moves:
             column = arranged[:, :, self.intervals.index(interval)]
             if not np.isnan(column[0, rows]).all():
                 raise InputError(
@@ -203,13 +188,9 @@ class Arranger:
         """Where each interval stood among the labels, if that order is another and is no accident of
         the rows."""
         given = [interval for _, interval in self.routes]
-        if (
-            given == self.intervals
-            or sorted(given) != self.intervals
-            or not (across or given[::-1] == self.intervals)
-        ):
-            return None
-        return tuple(map(given.index, self.intervals))
+        is_reordered = given != self.intervals and sorted(given) == self.intervals
+        is_meant = across or given[::-1] == self.intervals
+        return tuple(map(given.index, self.intervals)) if is_reordered and is_meant else None
 
     def notices(self) -> list[str]:
         said = []

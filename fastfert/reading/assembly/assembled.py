@@ -48,10 +48,9 @@ class Assembled:
             if most and len(keys) > most:
                 rows = np.linspace(0, len(keys) - 1, most).astype(int)
                 keys, values = keys.take(arrays.from_numpy(rows)), values[:, rows]
-            whole = len(self.used_ages) == values.shape[2]
-            yield self._schedules(
-                keys, dict(zip(self.quantities, values if whole else values[:, :, self.used_ages])), reading
-            )
+            if len(self.used_ages) < values.shape[2]:
+                values = values[:, :, self.used_ages]
+            yield self._schedules(keys, dict(zip(self.quantities, values)), reading)
 
     def _schedules(
         self, keys: pa.Table, matrices: dict[str, np.ndarray], reading: Reading | None
@@ -62,10 +61,8 @@ class Assembled:
         elif self.outside is not None:
             exposure = np.full((len(keys), len(self.grid)), self.outside)
         if exposure is not None and "births" in matrices:
-            rates, unexposed = (
-                rates_from_counts(matrices["births"], exposure),
-                unexposed_births(matrices["births"], exposure),
-            )
+            rates = rates_from_counts(matrices["births"], exposure)
+            unexposed = unexposed_births(matrices["births"], exposure)
         else:
             rates = units.to_rates(matrices["rate"], self.per, np.array(self.grid.widths))
         if "se" in matrices:
@@ -95,9 +92,8 @@ def assemble(
     if not maker.counts["rows"]:
         raise InputError("The input has totals but no rates by age.")
     arranger = Arranger(labels, options, notices, bare)
-    quantities = (
-        [q for q in layout.quantities if q != "rate"] if "births" in layout.quantities else layout.quantities
-    )
+    has_births = "births" in layout.quantities
+    quantities = [q for q in layout.quantities if not (has_births and q == "rate")]
     of_rates = quantities[0] == "rate" and not bare
     blanks: Counter[str] = Counter()
     vote, used = units.UnitVote(), np.zeros(len(arranger.grid), bool)
@@ -118,9 +114,7 @@ def assemble(
         if of_rates and options.per is None:
             vote.add(values[0])
         names, count = keys.column_names, count + len(keys)
-        not_integers |= {
-            name for name in names if name not in not_integers and not _plain_integers(keys[name])
-        }
+        not_integers |= {name for name in set(names) - not_integers if not _plain_integers(keys[name])}
         parts.append((keys, values))
 
     notices += [f"{number:,} {what}" for what, number in blanks.items() if number]
@@ -147,9 +141,8 @@ def _filled_from_rates(values: np.ndarray, per: float, blanks: Counter[str]) -> 
     blank = np.isnan(births) & known & ~np.isnan(exposure)
     births[blank] = rates[blank] / per * exposure[blank]
     blanks["blank counts of births are worked out from the rate and the exposure."] += int(blank.sum())
-    blanks["rates have no exposure beside them, and count as missing."] += int(
-        ((rates > 0) & np.isnan(exposure)).sum()
-    )
+    unexposed = (rates > 0) & np.isnan(exposure)
+    blanks["rates have no exposure beside them, and count as missing."] += int(unexposed.sum())
     return np.delete(values, 2, axis=0)
 
 
@@ -157,9 +150,8 @@ def with_outside_exposure(assembled: Assembled, outside: Schedules | float | Non
     if not isinstance(outside, Schedules):
         assembled.outside = outside
         return assembled
-    file = assembled.outside = ExposureFile(
-        outside, next(iter(assembled.parts))[0], assembled.grid, assembled.notices
-    )
+    first_keys, _ = next(iter(assembled.parts))
+    file = assembled.outside = ExposureFile(outside, first_keys, assembled.grid, assembled.notices)
     lacking = sum(int(np.isnan(file.for_keys(keys)).all(axis=1).sum()) for keys, _ in assembled.parts)
     if lacking == assembled.count:
         raise InputError("No schedule has a match in the exposure. Check that both spell their keys alike.")
@@ -176,9 +168,8 @@ def _gaps(grid: AgeGrid) -> list[str]:
 
 def _plain_integers(column: pa.ChunkedArray) -> bool:
     """Whether the text survives a round trip through integers, unlike 01003."""
-    return arrays.is_text(column.type) and bool(
-        pc.all(pc.match_substring_regex(column, r"^(0|[1-9]\d{0,14})$")).as_py()
-    )
+    plain = r"^(0|[1-9]\d{0,14})$"
+    return arrays.is_text(column.type) and bool(pc.all(pc.match_substring_regex(column, plain)).as_py())
 
 
 def _typed(column: pa.ChunkedArray, kind: pa.DataType | None) -> pa.ChunkedArray:

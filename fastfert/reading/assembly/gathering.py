@@ -104,14 +104,11 @@ def _duplicates(records: Records, cells: np.ndarray, labels: list[Label], place:
     examples = []
     for cell in repeated[:3]:
         rows = np.flatnonzero(cells == cell)[:4]
-        facts = [
-            f"{name}={value!r}" for name, value in records.keys[rows[0] : rows[0] + 1].to_pylist()[0].items()
-        ]
+        facts = [f"{name}={records.keys[name][rows[0]].as_py()!r}" for name in records.keys.column_names]
         if records.ages is not None:
             kind, low, high = labels[records.ages[rows[0]]]
-            facts.append(
-                "age " + (f"{low:g}-{high:g}" if kind == "range" else interval_label(low, max(high - low, 1)))
-            )
+            age = f"{low:g}-{high:g}" if kind == "range" else interval_label(low, max(high - low, 1))
+            facts.append(f"age {age}")
         examples.append(f"\n  {', '.join(facts)}: {place}s {', '.join(map(str, records.lines[rows]))}")
     return FaultError(
         Problem.DUPLICATES, f"Duplicate rows give the same key and age more than once:{''.join(examples)}"

@@ -42,9 +42,8 @@ class Records(NamedTuple):
 
     def take(self, rows: np.ndarray) -> "Records":
         ages, items = (None if codes is None else codes[rows] for codes in (self.ages, self.items))
-        return Records(
-            self.keys.take(arrays.from_numpy(rows)), ages, items, self.values[:, rows], self.lines[rows]
-        )
+        keys = self.keys.take(arrays.from_numpy(rows))
+        return Records(keys, ages, items, self.values[:, rows], self.lines[rows])
 
 
 def join(parts: list[Records]) -> Records:
@@ -122,9 +121,7 @@ class RecordMaker:
     def _values(self, chunk: Chunk, items: np.ndarray | None, across: int) -> np.ndarray:
         """(quantities, rows, series, labels across)."""
         values = np.full((len(self.quantities), len(chunk.lines), max(len(self._series), 1), across), np.nan)
-        ragged = (
-            np.flatnonzero(np.isin(chunk.lines, list(chunk.ragged))) if chunk.ragged else np.empty(0, int)
-        )
+        ragged = np.flatnonzero(np.isin(chunk.lines, list(chunk.ragged)))
         self._report(chunk, ragged, None)
         done: set[object] = set()
         for cells in self.layout.cells:
@@ -137,9 +134,8 @@ class RecordMaker:
             column = column if isinstance(rows, slice) else column.take(arrays.from_numpy(rows))
             numbers, bad = to_numbers(column, self.layout.decimal)
             if len(bad) and not is_spare:
-                self._report(
-                    chunk, np.setdiff1d(np.arange(len(chunk.lines))[rows][bad], ragged), cells.column
-                )
+                unreadable = np.arange(len(chunk.lines))[rows][bad]
+                self._report(chunk, np.setdiff1d(unreadable, ragged), cells.column)
             target = values[self.quantities.index(cells.quantity), :, *place]
             target[rows] = target[rows] + numbers if cells[1:] in done else numbers
             done.add(cells[1:])
@@ -175,9 +171,8 @@ class RecordMaker:
         texts = ["" if value is None else str(value) for value in distinct.to_pylist()]
         if rows.age_end:
             texts = [_joined_label(*text.partition("|")[::2], says_age_width(rows.age_end)) for text in texts]
-        ages = np.array([self._age_code(t) if self._is_wanted(t) else SET_ASIDE for t in texts], np.int32)[
-            codes
-        ]
+        numbers = [self._age_code(text) if self._is_wanted(text) else SET_ASIDE for text in texts]
+        ages = np.array(numbers, np.int32)[codes]
         if not len(ages) or ages.min() >= 0:
             return chunk, ages
         ages[(ages < 0) & self._valueless(table)] = SET_ASIDE
@@ -227,9 +222,8 @@ class RecordMaker:
                 fault = f" has {chunk.ragged[line]}"
             else:
                 fault = f", column {column!r}: cannot read {str(chunk.table[column][row].as_py())[:60]!r}"
-            self.remarks[
-                f"{self.table.place.title()} {line}{fault}. Its schedule is marked invalid_data."
-            ] = None
+            place = f"{self.table.place.title()} {line}"
+            self.remarks[f"{place}{fault}. Its schedule is marked invalid_data."] = None
         self.counts["unreadable"] += len(rows)
 
     def notices(self) -> list[str]:

@@ -27,11 +27,8 @@ def faults(
     if np.isinf(schedules.rates).sum() > max(0.8 * given.sum(), len(schedules)):
         return [Fault(Problem.SIZE, "Hardly any value can be read as a number.")]
     if (ages := np.median(given[given > 0])) < FEWEST_AGES:
-        return [
-            Fault(
-                Problem.FEW_AGES, f"A typical schedule has only {ages:g} of the {len(schedules.grid)} ages."
-            )
-        ]
+        text = f"A typical schedule has only {ages:g} of the {len(schedules.grid)} ages."
+        return [Fault(Problem.FEW_AGES, text)]
     rates = rates[np.nansum(rates, axis=1) > 0]
     if not len(rates):
         return []
@@ -55,12 +52,8 @@ def _size(
         return [Fault(Problem.SIZE, f"A typical schedule adds up to {typical:.3g} births a woman.")]
     low, high = np.quantile(tfr, [0.1, 0.9], method="nearest")
     if whole_numbers and (high > COUNTS_SPREAD * low or high > totals[1]):
-        return [
-            Fault(
-                Problem.COUNTS_AS_RATES,
-                f"The schedules add up to anything from {low:.3g} to {high:.3g}, as counts would.",
-            )
-        ]
+        text = f"The schedules add up to anything from {low:.3g} to {high:.3g}, as counts would."
+        return [Fault(Problem.COUNTS_AS_RATES, text)]
     return []
 
 
@@ -71,10 +64,8 @@ def _shape(schedules: Schedules, rates: np.ndarray) -> list[Fault]:
         pattern = np.nanmean(rates / np.nanmax(rates, axis=1, keepdims=True), axis=0)
     starts, ends, known = schedules.ages, schedules.grid.ends, ~np.isnan(pattern)
     prime = pattern[known & (ends > 18) & (starts < 40)]
-    for ages, verb in (
-        (known & (starts >= 40), "fall after 40"),
-        (known & (ends <= 15), "rise from childhood"),
-    ):
+    old, young = known & (starts >= 40), known & (ends <= 15)
+    for ages, verb in ((old, "fall after 40"), (young, "rise from childhood")):
         if ages.any() and len(prime) and pattern[ages].mean() > 0.7 * prime.max():
             return [Fault(Problem.SHAPE, f"The values do not {verb}, as fertility does.")]
     return []
@@ -86,18 +77,15 @@ def mixed_quantities(schedules: Schedules, per: float) -> list[Fault]:
     tfr, decimals = rates @ schedules.widths, np.abs(rates * per - np.round(rates * per)).max(axis=1)
     for name in (name for name in keys.column_names if per > 1 and not says_identifier(name)):
         codes, levels = encode(keys[name])
-        rows = {
-            code: own
-            for code in range(len(levels))[:MOST_LEVELS]
-            if (own := (codes == code) & (tfr > 0)).any()
-        }
+        if len(levels) > MOST_LEVELS:
+            continue
+        rows = {code: own for code in range(len(levels)) if (own := (codes == code) & (tfr > 0)).any()}
         sizes = {code: float(np.median(tfr[own])) for code, own in rows.items()}
         whole = [code for code, own in rows.items() if decimals[own].max() < 1e-6]
         others = [sizes[code] for code in rows if code not in whole]
-        shares_other_keys = 4 * group_count(
-            group_codes(keys.drop_columns(name).columns, len(keys))
-        ) <= 3 * len(keys)
-        for code in whole if len(levels) <= MOST_LEVELS else ():
+        other_keys = group_codes(keys.drop_columns(name).columns, len(keys))
+        shares_other_keys = 4 * group_count(other_keys) <= 3 * len(keys)
+        for code in whole:
             stands_out = bool(others) and (says_indicator(name) or sizes[code] > 2 * max(others))
             if (stands_out and shares_other_keys) or sizes[code] > BELIEVABLE[1] > min(sizes.values()):
                 text = f"The rows where {name} is {levels[code].as_py()!r} look like counts, not rates."

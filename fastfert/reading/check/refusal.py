@@ -29,11 +29,8 @@ def refusal(
     remedies: Sequence[Mapping[str, object]] = (),
 ) -> InputError:
     """`remedies` are options with which the table passes the check."""
-    lines = [
-        " ".join(fault.text for fault in faults),
-        "The first rows were understood as:",
-        _understood(head, layout),
-    ]
+    cause = " ".join(fault.text for fault in faults)
+    lines = [cause, "The first rows were understood as:", _understood(head, layout)]
     if result is not None and len(result):
         lines.append(_first_schedule(result))
     if remedies:
@@ -58,14 +55,10 @@ def as_flags(options: Mapping[str, object]) -> str:
 def _understood(head: Chunk, layout: Layout | None) -> str:
     roles = layout.roles if layout else {}
     table = head.table[:SHOWN_ROWS]
-    columns = [
-        [
-            cell_text(text)[:24]
-            for text in (name, f"[{roles.get(name, 'set aside')}]", *table[name].to_pylist())
-        ]
-        for name in table.column_names[:SHOWN_COLUMNS]
-    ]
-    return "\n".join(f"  {line}" for line in plain_table([list(row) for row in zip(*columns)]).split("\n"))
+    names = table.column_names[:SHOWN_COLUMNS]
+    columns = [[name, f"[{roles.get(name, 'set aside')}]", *table[name].to_pylist()] for name in names]
+    rows = [[cell_text(cell)[:24] for cell in row] for row in zip(*columns)]
+    return "\n".join(f"  {line}" for line in plain_table(rows).split("\n"))
 
 
 def _first_schedule(result: Schedules) -> str:

@@ -43,11 +43,8 @@ def with_sexes_added(keys: pa.Table, counts: np.ndarray, notices: list[str]) -> 
         first, second = np.argsort(groups, kind="stable").reshape(-1, 2).T
         if np.array_equal(counts[1, first], counts[1, second], equal_nan=True):
             notices.append(f"Births are added over {name!r}, since boys and girls share their exposure.")
-            merged = (
-                others.take(arrays.from_numpy(first))
-                if others.num_columns
-                else arrays.table({"id": np.ones(1, int)})
-            )
+            lone_key = arrays.table({"id": np.ones(1, int)})
+            merged = others.take(arrays.from_numpy(first)) if others.num_columns else lone_key
             return merged, np.array([counts[0, first] + counts[0, second], counts[1, first]])
     return keys, counts
 

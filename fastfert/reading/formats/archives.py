@@ -63,8 +63,7 @@ def _check_size(size: int, packed: int, limit: int) -> None:
     if size > limit or size > max(MOST_PACKING_RATIO * packed, 64 << 20):
         raise InputError(
             f"The archive unpacks to more than the limit of {limit >> 30} GB or {MOST_PACKING_RATIO} times "
-            "its size. "
-            "If it is genuine, unpack it yourself."
+            "its size. If it is genuine, unpack it yourself."
         )
 
 

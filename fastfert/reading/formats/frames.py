@@ -27,9 +27,7 @@ if TYPE_CHECKING:
 def typed_table(name: str, batches: Iterable[pa.RecordBatch | pa.Table]) -> Table:
     pieces = _even_chunks(batches)
     first = list(itertools.islice(pieces, 1))
-    columns = {
-        n: column for chunk in first for n, column in zip(chunk.table.column_names, chunk.table.columns)
-    }
+    columns = {name: chunk.table[name] for chunk in first for name in chunk.table.column_names}
     kept = {name: None for name, column in columns.items() if _is_words_or_numbers(column)}
     types = {name: pa.string() if _is_uuid(columns[name].type) else columns[name].type for name in kept}
     others = [name for name in columns if name not in kept]

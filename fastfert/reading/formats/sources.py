@@ -63,10 +63,8 @@ class Opener:
         if hasattr(source, "__arrow_c_stream__"):
             return [Sheet("", typed_table("Arrow stream", pa.RecordBatchReader.from_stream(source)))]
         if hasattr(source, "read"):
-            text = isinstance(source.read(0), str)
-            with open(
-                self.scratch / "stream", "w" if text else "wb", encoding="utf-8" if text else None
-            ) as copy:
+            mode, encoding = ("w", "utf-8") if isinstance(source.read(0), str) else ("wb", None)
+            with open(self.scratch / "stream", mode, encoding=encoding) as copy:
                 shutil.copyfileobj(source, copy)
             return self._path(self.scratch / "stream", 0)
         raise InputError("Give a path, a DataFrame or an Arrow table. For arrays use Schedules.from_arrays.")
@@ -100,13 +98,12 @@ class Opener:
             from .parquet import open_parquet
 
             return open_parquet(path, self.files)
-        if magic.startswith(b"ARROW1"):
-            reader = pa.ipc.open_file(self.files.enter_context(pa.OSFile(str(path))))
+        if magic.startswith((b"ARROW1", b"\xff\xff\xff\xff")):
+            file = self.files.enter_context(pa.OSFile(str(path)))
+            if not magic.startswith(b"ARROW1"):
+                return typed_table("Arrow IPC stream", pa.ipc.open_stream(file))
+            reader = pa.ipc.open_file(file)
             return typed_table("Arrow IPC", map(reader.get_batch, range(reader.num_record_batches)))
-        if magic.startswith(b"\xff\xff\xff\xff"):
-            return typed_table(
-                "Arrow IPC stream", pa.ipc.open_stream(self.files.enter_context(pa.OSFile(str(path))))
-            )
         is_old_stata = 102 <= magic[0] <= 115 and magic[1:3] in (b"\1\1", b"\2\1")
         return open_stata(path) if is_old_stata or magic.startswith(b"<stata_dta>") else None
 

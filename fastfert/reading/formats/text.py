@@ -16,7 +16,7 @@ from ...errors import InputError
 from ..chunks import SHORT_ROW, Chunk, Grid, grid_of, text_chunk
 from ..numbers import is_missing, is_number
 from ..options import MOST_LINE_BYTES, Settings
-from ..vocabulary import NOTE
+from ..vocabulary import opens_a_note
 
 HEAD_LINES = 300
 PIECE_BYTES = 16 << 20
@@ -58,11 +58,11 @@ def _head_rows(lines: list[str], delimiter: str) -> list[list[str]]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     for row in reader:
         spanned = lines[len(rows) : reader.line_num]
-        rows += (
-            [[]] * (len(spanned) - 1) + [row]
-            if len(spanned) <= 12
-            else [_split(s, delimiter) for s in spanned]
-        )
+        is_quote_left_open = len(spanned) > 12
+        if is_quote_left_open:
+            rows += [_split(line, delimiter) for line in spanned]
+        else:
+            rows += [[]] * (len(spanned) - 1) + [row]
     return rows
 
 
@@ -125,7 +125,7 @@ def _regular(piece: bytes, names: list[str], delimiter: str) -> pa.Table | None:
     if delimiter == SPACES or (delimiter + ' "').encode() in piece:
         return None
     try:
-        table = pyarrow.csv.read_csv(
+        return pyarrow.csv.read_csv(
             pa.py_buffer(piece),
             pyarrow.csv.ReadOptions(column_names=names, block_size=len(piece) + 1, use_threads=False),
             pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
@@ -133,7 +133,6 @@ def _regular(piece: bytes, names: list[str], delimiter: str) -> pa.Table | None:
         )
     except pa.ArrowInvalid:
         return None
-    return table
 
 
 def _irregular(text: str, first_line: int, names: list[str], delimiter: str) -> Chunk:
@@ -145,9 +144,8 @@ def _irregular(text: str, first_line: int, names: list[str], delimiter: str) -> 
         if len(row) != width:
             if not (cells := [cell for cell in row if cell.strip()]):
                 continue
-            # Its cells may have slipped sideways, so it must not be fitted. A lone cell is a note
-            # or a heading.
-            is_note = len(cells) == 1 or re.match(NOTE, cells[0].strip(), re.IGNORECASE)
+            # Its cells may have slipped sideways, so it must not be fitted. A lone cell is a note or heading.
+            is_note = len(cells) == 1 or opens_a_note(cells[0])
             fault = "" if is_note else f"{len(row)} cells where the header has {width}"
             row = [*(row + [""] * width)[: width - 1], SHORT_ROW + fault]
         rows.append(row)

@@ -24,9 +24,8 @@ def implied_by_age(sample: pa.Table, ages: np.ndarray, age_codes: np.ndarray) ->
         cells = combine(group_codes(sample.drop_columns(implied).columns, len(sample)), age_codes)
         if group_count(cells) < 0.7 * len(sample) and len(np.unique(gaps)) == 2:
             raise InputError(
-                "This is a file of Lexis triangles: each year and age has two "
-                "cohorts. Use the file by year and "
-                "age, which the Human Fertility Database marks RR, such as asfrRR.txt."
+                "This is a file of Lexis triangles: each year and age has two cohorts. Use the file by year "
+                "and age, which the Human Fertility Database marks RR, such as asfrRR.txt."
             )
         return implied
     return None

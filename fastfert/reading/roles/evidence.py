@@ -72,9 +72,8 @@ class Evidence:
         offered = [m for m in self.placement.measures if m.offered] or self.placement.measures
         taken = {rows.age, rows.age_end, *rows.item_columns, *(part.column for part in offered[0].cells)}
         labels = [name for name in table.column_names if name not in taken]
-        columns = [
-            table[name] for name in shared_columns(table, labels, [by_item[m.cells[0].item] for m in offered])
-        ]
+        parts = [by_item[measure.cells[0].item] for measure in offered]
+        columns = [table[name] for name in shared_columns(table, labels, parts)]
         if rows.age:
             age_codes, texts = encode(table[rows.age])
             ages = [str(parsed and parsed.label) for parsed in map(parse_age, map(str, texts.to_pylist()))]
@@ -96,13 +95,14 @@ class Evidence:
             sums[cells.place] = sums.get(cells.place, 0) + self._aligned(cells)
         return np.array([sums[place] for place in sorted(sums, key=str)])
 
+    def total(self, measure: Measure) -> float:
+        return float(np.nansum(self.values(measure)))
+
     def whole(self, measure: Measure) -> bool:
         return not np.nansum(self.values(measure) % 1)
 
     def below(self, births: Measure, exposure: Measure) -> bool:
-        return alike(births, exposure) and bool(
-            0 < np.nansum(self.values(births)) < 0.6 * np.nansum(self.values(exposure))
-        )
+        return alike(births, exposure) and 0 < self.total(births) < 0.6 * self.total(exposure)
 
     def match(self, rate: Measure, births: Measure, exposure: Measure) -> Match | None:
         """Whether the rate is births over exposure, times a power of ten. None where that cannot be told."""
@@ -126,19 +126,15 @@ class Evidence:
 
     def with_sexes_added(self, measures: list[Measure]) -> list[Measure]:
         """Births of boys and of girls give way to their total, which is made if the table has none."""
-        sexes = [
-            [m for m in measures if sex_of(m.name) == sex and m.quantity != "rate"]
-            for sex in ("male", "female")
-        ]
+        counts = [measure for measure in measures if measure.quantity != "rate"]
+        sexes = [[m for m in counts if sex_of(m.name) == sex] for sex in ("male", "female")]
         for boys, girls in itertools.product(*sexes):
             both = Measure(f"{boys.name} + {girls.name}", "births", boys.cells + girls.cells)
-            sizes = [np.nansum(self.values(measure)) for measure in (boys, girls)]
-            if not (alike(boys, girls) and 0.6 * sizes[1] < sizes[0] < 1.6 * sizes[1] and self._humped(both)):
+            male, female = self.total(boys), self.total(girls)
+            if not (alike(boys, girls) and 0.6 * female < male < 1.6 * female and self._humped(both)):
                 continue
             others = [measure for measure in measures if measure not in (boys, girls)]
-            totals = [
-                m for m in others if 0.97 <= np.nansum(self.values(m)) / sum(sizes) < 1.3 and self._humped(m)
-            ]
+            totals = [m for m in others if 0.97 <= self.total(m) / (male + female) < 1.3 and self._humped(m)]
             if not totals:
                 return [*others, both]
             return [m._replace(quantity="births") if m is totals[0] else m for m in others]
@@ -174,7 +170,7 @@ class Evidence:
             return None
         if self.speaks_of_counts:
             return "the table's title or header speaks of numbers of births"
-        total = np.nansum(self.values(measure))
+        total = self.total(measure)
         if total and any(0.99 * total <= stated <= 1.03 * total for stated in self._totals(measure)):
             return "its groups add up to its total"
         return None

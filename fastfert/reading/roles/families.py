@@ -29,12 +29,11 @@ def _belongs(rest: str, members: Family, name: str, family: Family) -> bool:
     if quantity_of(rest) not in (None, quantity_of(name)):
         return False
     own, theirs = ([parsed.label for _, parsed in side] for side in (members, family))
-    if not rest and len(own) < FEWEST_MEMBERS and all(label.kind != "point" for label in own):
+    if not rest and len(own) < FEWEST_MEMBERS and _are_groups(own):
         return True  # a spreadsheet's date has lost its prefix
-    if _are_single_years(own) and len(own) >= FEWEST_MEMBERS and _are_groups(theirs):
-        return True
-    if _are_single_years(theirs) and len(own) >= FEWEST_MEMBERS and _are_groups(own):
-        return True
+    for years, groups in ((own, theirs), (theirs, own)):
+        if len(own) >= FEWEST_MEMBERS and _are_single_years(years) and _are_groups(groups):
+            return True
     first, last = min(label.low for label in theirs), max(max(label[1:]) for label in theirs)
     adjoins = any(max(label[1:]) >= first - 1 and label.low <= last + 1 for label in own)
     return adjoins and not overlap(own, theirs)

@@ -73,22 +73,21 @@ def _names_quantities(name: str, evidence: Evidence, values: Measure) -> bool:
 
 def _quantities_of(items: list[str]) -> list[str | None]:
     """Beside a rate of fertility, a rate that does not speak of births is of something else."""
-    fertile = [vocabulary.says_fertility(item) for item in items]
-    found = [
-        quantity_of(item) or ("rate" if own or "‰" in item else None) for item, own in zip(items, fertile)
-    ]
-    strays = [any(fertile) and not (own or vocabulary.says_births(i)) for i, own in zip(items, fertile)]
-    return ["other" if quantity == "rate" and stray else quantity for quantity, stray in zip(found, strays)]
+    any_is_fertility, found = any(map(vocabulary.says_fertility, items)), []
+    for item in items:
+        is_fertility = vocabulary.says_fertility(item)
+        quantity = quantity_of(item) or ("rate" if is_fertility or "‰" in item else None)
+        is_stray = any_is_fertility and not (is_fertility or vocabulary.says_births(item))
+        found.append("other" if quantity == "rate" and is_stray else quantity)
+    return found
 
 
 def _unlike(name: str, evidence: Evidence, values: Measure) -> bool:
     """Whether the rows of some of the column's values differ from the others in size, or in being whole."""
     codes = encode(evidence.aged[name])[0]
     numbers = np.array([evidence.numbers(cells.column) for cells in values.cells[:50]])
-    positive = [
-        own[own > 0] for code in range(min(codes.max() + 1, 50)) for own in [numbers[:, codes == code]]
-    ]
-    positive = [own for own in positive if len(own) >= FEWEST_MEMBERS]
+    by_value = (numbers[:, codes == code] for code in range(min(codes.max() + 1, 50)))
+    positive = [own[own > 0] for own in by_value if (own > 0).sum() >= FEWEST_MEMBERS]
     sizes, whole = [own.mean() for own in positive], {not (own % 1).any() for own in positive}
     return len(whole) > 1 or max(sizes, default=0) > UNLIKE_SIZES * min(sizes, default=0)
 
@@ -96,9 +95,8 @@ def _unlike(name: str, evidence: Evidence, values: Measure) -> bool:
 def _label_families(evidence: Evidence) -> dict[str, str]:
     if (age := evidence.placement.rows.age) is None:
         return {}
-    found = families(
-        (t, parsed) for t in distinct_texts(evidence.aged[age], 3000) if (parsed := parse_age(t))
-    )
+    texts = distinct_texts(evidence.aged[age], 3000)
+    found = families((text, parsed) for text in texts if (parsed := parse_age(text)))
     return {p.rest: name for name, members in found.items() for _, p in members} if len(found) > 1 else {}
 
 

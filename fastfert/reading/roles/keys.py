@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...schedules import arrays
-from ...schedules.age_labels import Label, is_age, is_past_100, is_total, parse_age
+from ...schedules.age_labels import Label, is_age, is_past_100, is_total, is_year, parse_age
 from ...schedules.keys import combine, encode, group_codes, group_count
 from .. import vocabulary
 from ..chunks import distinct_texts
@@ -33,6 +33,10 @@ class _Rows(NamedTuple):
     def repeats(self, groups: np.ndarray) -> int:
         """How many rows have the keys and the age of another."""
         return len(groups) - group_count(combine(groups, self.ages))
+
+    def split(self, groups: np.ndarray, name: str) -> np.ndarray:
+        """The groups, divided further by a column."""
+        return combine(groups, encode(self.table[name])[0])
 
 
 def choose_keys(sample: pa.Table, layout: Layout, options: Settings, whole: bool) -> tuple[str, ...]:
@@ -97,10 +101,9 @@ def _constant_in_schedules(rows: _Rows, names: list[str]) -> list[str]:
     keys, groups = list[str](), rows.groups([])
     for name in sorted(names, key=lambda name: (says_remark(name), not says_identifier(name))):
         if name != implied and _is_key(name, rows, groups):
-            keys, groups = [*keys, name], combine(groups, encode(rows.table[name])[0])
-    for name in [
-        name for name in reversed(keys[:20]) if not says_identifier(name)
-    ]:  # taken before the real ones
+            keys, groups = [*keys, name], rows.split(groups, name)
+    perhaps_taken_too_soon = [name for name in reversed(keys[:20]) if not says_identifier(name)]
+    for name in perhaps_taken_too_soon:
         others = rows.groups([key for key in keys if key != name])
         if 3 * group_count(others) <= len(others) and _cuts_schedules(name, rows, others):
             keys.remove(name)
@@ -123,7 +126,7 @@ def _is_key(name: str, rows: _Rows, groups: np.ndarray) -> bool:
 
 
 def _cuts_schedules(name: str, rows: _Rows, groups: np.ndarray) -> bool:
-    finer = group_count(combine(groups, encode(rows.table[name])[0]))
+    finer = group_count(rows.split(groups, name))
     if rows.repeats(groups) or finer == group_count(groups):
         return False
     # Populations on different grids of ages never repeat a label, and are different all the same.
@@ -134,20 +137,38 @@ def _cuts_schedules(name: str, rows: _Rows, groups: np.ndarray) -> bool:
 
 
 def _without_counts(rows: _Rows, names: list[str]) -> list[str]:
-    """With ages across: a code goes with a name, or runs in order. A count does neither."""
+    """With ages across: a code tells rows apart, goes with a name, or runs in order. A count does not."""
     sizes = {name: len(encode(rows.table[name])[1]) for name in names}
+    integers = {name: own for name in names if (own := _integers(name, rows.table[name]))}
+    unordered = {name for name, own in integers.items() if own not in (sorted(own), sorted(own)[::-1])}
+    sure = [name for name in names if 2 * sizes[name] < len(rows.table) or name not in unordered]
+    if len(sure) < len(names) and not rows.repeats(rows.groups(sure)):
+        names = [name for name in names if name in sure or any(sizes[s] >= 0.7 * sizes[name] for s in sure)]
+    for name in [name for name in names if len(integers.get(name, ())) > 1][:20]:
+        others = [other for other in sure if other != name]
+        if _is_idle_count(name, rows, others):
+            names, sure = [other for other in names if other != name], others
+    return names
 
-    def may_be_count(name: str) -> bool:
-        texts = [text for text in distinct_texts(rows.table[name]) if text]
-        if says_identifier(name) or not all(re.fullmatch(r"0|-?[1-9]\d{0,8}", text) for text in texts):
-            return False
-        numbers = list(map(int, texts))
-        return numbers not in (sorted(numbers), sorted(numbers, reverse=True))
 
-    sure = [name for name in names if 2 * sizes[name] < len(rows.table) or not may_be_count(name)]
-    if len(sure) == len(names) or rows.repeats(rows.groups(sure)):
-        return names
-    return [name for name in names if name in sure or any(sizes[own] >= 0.7 * sizes[name] for own in sure)]
+def _is_idle_count(name: str, rows: _Rows, keys: list[str]) -> bool:
+    """Whether integers that tell no rows apart are named as counts, or are few and go with no key."""
+    groups, column = rows.groups(keys), rows.table[name]
+    tells_rows_apart = rows.repeats(rows.split(groups, name)) < rows.repeats(groups)
+    if tells_rows_apart or all(map(is_year, distinct_texts(column))):
+        return False
+    if vocabulary.says_how_many(name) or vocabulary.says_plural(name):
+        return True
+    by_key = (rows.groups([key]) for key in keys)
+    goes_with_a_key = any(group_count(rows.split(own, name)) == group_count(own) for own in by_key)
+    return 2 * len(encode(column)[1]) < len(groups) and not goes_with_a_key
+
+
+def _integers(name: str, column: pa.ChunkedArray) -> list[int]:
+    """The distinct values of a column that could hold counts, or else none."""
+    texts = [text for text in distinct_texts(column) if text]
+    are_integers = all(re.fullmatch(r"0|-?[1-9]\d{0,8}", text) for text in texts)
+    return list(map(int, texts)) if are_integers and not says_identifier(name) else []
 
 
 def _needed(rows: _Rows, keys: list[str], doubtful: list[str]) -> list[str]:
@@ -157,7 +178,7 @@ def _needed(rows: _Rows, keys: list[str], doubtful: list[str]) -> list[str]:
         groups = rows.groups(keys + needed)
         if not (repeats := rows.repeats(groups)):
             break
-        finer = combine(groups, encode(rows.table[name])[0])
+        finer = rows.split(groups, name)
         keeps_schedules = 3 * group_count(finer) <= len(finer) or not rows.labels
         is_count = is_total(name) or is_age(name) or vocabulary.says_how_many(name)
         are_digits = all(text.isdecimal() for text in distinct_texts(rows.table[name]))
@@ -183,21 +204,13 @@ def _could_be_key(name: str, column: pa.ChunkedArray, layout: Layout) -> bool:
     if vocabulary.says_code(name) or (numbers and all(map(period_of, numbers)) and not quantity_of(name)):
         return True
     is_count = vocabulary.says_how_many(name) and any(len(text) > 2 for text in numbers)  # not a parity
-    names_a_tier = are_whole and re.match(
-        r"(lower|upper|low|high) (?!ci|b|lim|conf|\d)", vocabulary.words(name)
-    )
+    names_a_tier = are_whole and vocabulary.says_tier(name)
     if (says_identifier(name) or names_a_tier) and not is_count:
         return are_whole or not quantity_of(name)
-    is_statistic = vocabulary.says_statistic(name) or is_count
-    is_age_across = (
-        layout.rows.age is None and is_age(name, 0) and not re.fullmatch(r"[^\W\d]+\d\d?\w*", name)
-    )
-    if (
-        is_statistic
-        or is_age_across
-        or is_past_100(name)
-        or is_total(name)
-        or (quantity_of(name) and not says_remark(name))
-    ):
+    is_numbered_name = re.fullmatch(r"[^\W\d]+\d\d?\w*", name)  # NUTS3, LAD21CD
+    is_age_across = layout.rows.age is None and is_age(name, 0) and not is_numbered_name
+    names_ages = is_age_across or is_past_100(name) or is_total(name)
+    names_a_measure = vocabulary.says_statistic(name) or (quantity_of(name) and not says_remark(name))
+    if is_count or names_ages or names_a_measure:
         return all(map(is_missing, texts))
     return are_whole

@@ -1,6 +1,7 @@
 """Where a table may have its ages, and what its columns then measure."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -72,9 +73,8 @@ def _down(sample: pa.Table, names: list[str], age: str, descriptions: Mapping[st
     measures, ages = [], encode(sample[age])[0]
     for name in (name for name in names if name not in (age, end)):
         quantity = quantity_of(name) or quantity_of(descriptions.get(name, ""))
-        offered = holds_numbers(sample[name]) and (
-            quantity not in (None, "other") or _varies_by_age(name, sample[name], ages)
-        )
+        is_named = quantity not in (None, "other")
+        offered = holds_numbers(sample[name]) and (is_named or _varies_by_age(name, sample[name], ages))
         measures.append(Measure(name, quantity, [Cells(name)], offered))
     return Placement(RowLabels(age, end), measures)
 
@@ -121,13 +121,12 @@ def _are_two_things(parts: list[Family]) -> bool:
 def _blocks(names: list[str]) -> dict[str, Family]:
     labels = {name: parsed for name in names if is_age(name) and (parsed := parse_age(name))}
     beside_another = {a for pair in zip(names, names[1:]) if {*pair} <= labels.keys() for a in pair}
-    rests = [parsed.rest for parsed in labels.values()]
-    shared = {rest for rest, next_rest in zip(sorted(rests), sorted(rests)[1:]) if rest == next_rest}
+    sharing = Counter(parsed.rest for parsed in labels.values())
     # A number in a name that stands apart, as in NUTS16, is no age.
     found = families(
         (name, parsed)
         for name, parsed in labels.items()
-        if parsed.label.kind != "point" or name in beside_another or parsed.rest in shared
+        if parsed.label.kind != "point" or name in beside_another or sharing[parsed.rest] > 1
     )
     largest = max(found.values(), key=len, default=[])
     return {
@@ -143,9 +142,8 @@ def _block(rest: str, members: Family) -> Measure:
     above = headings[0][: shared_length(headings)].rpartition(" ")[0]
     name = above if (parsed := parse_age(f"{above} 15-19")) and parsed.rest == rest != "" else rest
     cells = [Cells(column, age=own.label) for column, own in members]
-    return Measure(
-        name, quantity_of(rest), cells, not vocabulary.says_remark(rest) and not says_statistic(rest)
-    )
+    offered = not vocabulary.says_remark(rest) and not says_statistic(rest)
+    return Measure(name, quantity_of(rest), cells, offered)
 
 
 def names_a_measure(exposure: object, sample: pa.Table) -> bool:

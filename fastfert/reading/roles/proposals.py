@@ -121,9 +121,9 @@ class _Proposer:
         if quantity in self.stated:
             return [self.stated[quantity]]
         ruled_out_by = {"rate": {"births"}, "births": {"rate", "se"}}.get(quantity, set())
-        found = {
-            m.name: m for m in self.free if m.quantity == quantity and not ruled_out_by & self.stated.keys()
-        }
+        if ruled_out_by & self.stated.keys():
+            return []
+        found = {measure.name: measure for measure in self.free if measure.quantity == quantity}
         names = [name for name in found if not says_identifier(name)] or list(found)
         names = [name for name in names if "married" not in words(name)] or names
         return [found[name] for name in plainest(names, quantity)]
@@ -174,9 +174,8 @@ class _Proposer:
     def _pairs(self) -> list[tuple[Measure, Measure]]:
         if sum(m.quantity is None for m in self.apart) > MOST_UNNAMED or "se" in self.stated:
             return []
-        pairs = itertools.product(
-            (self._named("births") or self._may_be("births"))[:12], self._may_be("exposure")[:12]
-        )
+        births = self._named("births") or self._may_be("births")
+        pairs = itertools.product(births[:12], self._may_be("exposure")[:12])
         return [(b, e) for b, e in pairs if b != e and self.evidence.below(b, e)]
 
     def _of_counts(self, births: Measure, exposure: Measure, rates: list[Measure]) -> Proposal:
@@ -215,9 +214,7 @@ class _Proposer:
         return evidence.why_counts(measure)
 
     def _proposal(self, roles: Roles) -> Proposal:
-        roles = roles | {
-            quantity: self.stated[quantity] for quantity in ("weight", "se") if quantity in self.stated
-        }
+        roles = roles | {extra: self.stated[extra] for extra in ("weight", "se") if extra in self.stated}
         cells = [part._replace(quantity=quantity) for quantity, m in roles.items() for part in m.cells]
         placement = self.evidence.placement
         known = {measure.name for measure in placement.measures} - {""}

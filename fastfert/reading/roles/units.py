@@ -44,12 +44,11 @@ class UnitVote:
         if 2 * votes["huge"] > count:
             raise FaultError(Problem.UNITS, "Values over 1,000 look like counts, not rates.")
         if 2 * votes[winner] <= count or 4 * votes[loser] > count:
+            remark = " No one --per suits them all." if votes[loser] else ""
             raise FaultError(
                 Problem.UNITS,
                 f"The units are unclear: of {count:,} schedules, {votes['woman']:,} look like rates per "
-                f"woman and {votes['thousand']:,} like rates per 1,000."
-                + " No one --per suits them all."
-                * bool(votes[loser]),
+                f"woman and {votes['thousand']:,} like rates per 1,000.{remark}",
             )
         if votes[loser]:
             notices.append(

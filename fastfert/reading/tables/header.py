@@ -1,12 +1,13 @@
 """Finding the header among titles and notes, in rows of text cells."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
 from ...schedules.age_labels import is_age, is_group, is_total, is_year, parse_age
 from ..chunks import Rows
 from ..numbers import is_missing, is_number
-from ..vocabulary import NOTE, period_of
+from ..vocabulary import opens_a_note, period_of
 
 SEARCHED_ROWS = 300
 MOST_HEADER_ROWS = 6
@@ -19,11 +20,15 @@ def filled(row: Row) -> int:
 
 
 def is_note(row: Row) -> bool:
-    return filled(row) <= 1 or bool(re.match(NOTE, row[0].strip(), re.IGNORECASE))
+    return filled(row) <= 1 or opens_a_note(row[0])
 
 
 def is_value(cell: str) -> bool:
     return is_number(cell) or (bool(cell.strip()) and is_missing(cell))
+
+
+def _have_values(rows: Rows) -> bool:
+    return any(is_value(cell) for row in rows for cell in row)
 
 
 def find_header(rows: Rows) -> range | None:
@@ -31,14 +36,12 @@ def find_header(rows: Rows) -> range | None:
     rows = rows[:SEARCHED_ROWS]
     if header := _above_age_headings(rows):
         return header
-    for i in range(len(rows)):
-        if is_note(rows[i]):
+    for i, (row, next_row) in enumerate(zip(rows, [*rows[1:], []])):
+        if is_note(row):
             continue
-        if _has_ages_across(rows[i]) or (
-            i + 1 < len(rows) and _has_ages_across(_joined(rows[i], rows[i + 1]), True)
-        ):
+        if _has_ages_across(row) or _has_ages_across(_joined(row, next_row), groups_only=True):
             last = _last_header_row(rows, i)
-            if any(map(is_value, (cell for row in rows[last + 1 :] for cell in row))):
+            if _have_values(rows[last + 1 :]):
                 return range(_first_header_row(rows, i), last + 1)
         elif _holds_data(rows, i) and (column := _age_column(rows, i)) is not None:
             return _header_above(rows, i, column)
@@ -48,10 +51,13 @@ def find_header(rows: Rows) -> range | None:
 def _above_age_headings(rows: Rows) -> range | None:
     """Where the age groups stand alone in their rows, each above a block of values."""
     lone = [i for i, row in enumerate(rows) if len({*filter(str.strip, row)}) == 1 and is_group(max(row))]
-    if len(lone) < 3 or any(is_group(cell) for i in {*range(lone[0], lone[2])} - {*lone} for cell in rows[i]):
+    if len(lone) < 3:
+        return None
+    between = [rows[i] for i in range(lone[0], lone[2]) if i not in lone]
+    if any(is_group(cell) for row in between for cell in row):
         return None
     last = next((i for i in reversed(range(lone[0])) if filled(rows[i]) > 1), None)
-    has_blocks = any(map(is_value, (cell for row in rows[lone[0] + 1 : lone[1]] for cell in row)))
+    has_blocks = _have_values(rows[lone[0] + 1 : lone[1]])
     if last is None or not has_blocks or _holds_data(rows, last) or _has_ages_across(rows[last]):
         return None
     return range(_first_header_row(rows, last), last + 1)
@@ -61,13 +67,10 @@ def is_column_numbers(row: Row) -> bool:
     """A row of 1, 2, 3 or (1), (2), (3), perhaps after the letters of the key columns."""
     marks = [cell.strip().strip("()[]-.") for cell in row if cell.strip()]
     numbers = [int(mark) for mark in marks if mark.isdecimal() and len(mark) < 4]
-    counts_up = (
-        bool(numbers) and numbers[0] <= 3 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
-    )
-    rest_are_letters = sum(len(mark) == 1 and not is_number(mark) for mark in marks) == len(marks) - len(
-        numbers
-    )
-    return counts_up and len(marks) > 1 and rest_are_letters
+    letters = [mark for mark in marks if len(mark) == 1 and not is_number(mark)]
+    steps = {after - before for before, after in itertools.pairwise(numbers)}
+    counts_up = bool(numbers) and numbers[0] <= 3 and steps <= {1}
+    return counts_up and len(numbers) + len(letters) == len(marks) > 1
 
 
 def _joined(upper: Row, lower: Row) -> list[str]:
@@ -92,7 +95,8 @@ def _has_ages_across(row: Row, groups_only: bool = False) -> bool:
     if len(ages) < 3 or len(ages) < 0.8 * len(numbers) or max(ages) < 15:
         return len(labels) >= 3 and not numbers
     regular = max(steps.count(step) for step in (1, 5, -1, -5)) >= 0.8 * len(steps)
-    return regular or (len(ages) >= 5 and min(steps) > 0 and ages[0] >= 8 and ages[-1] <= 60)
+    rise_through_fertile_ages = len(ages) >= 5 and min(steps) > 0 and ages[0] >= 8 and ages[-1] <= 60
+    return regular or rise_through_fertile_ages
 
 
 def _holds_data(rows: Rows, i: int) -> bool:
@@ -109,9 +113,8 @@ def _holds_data(rows: Rows, i: int) -> bool:
 
 def _is_date(number: str) -> bool:
     """2024, 2024.06, or 2024 with a flag."""
-    return is_year(number) or bool(
-        re.fullmatch(r"\s*(1[89]|2[01])\d\d(\.(0?[1-9]|1[0-2])| ?[^\d.,]+)\s*", number)
-    )
+    with_month_or_flag = r"\s*(1[89]|2[01])\d\d(\.(0?[1-9]|1[0-2])| ?[^\d.,]+)\s*"
+    return is_year(number) or bool(re.fullmatch(with_month_or_flag, number))
 
 
 def _completes(upper: str, lower: str) -> bool:
@@ -123,9 +126,7 @@ def _completes(upper: str, lower: str) -> bool:
 def _age_column(rows: Rows, i: int) -> int | None:
     """A column in which this row has an age, and so do most that follow; or five groups, among indicators."""
     row = rows[i]
-    below = [
-        cells for cells in rows[i + 1 : i + LOOK_AHEAD] if not is_note(cells) and any(map(is_value, cells))
-    ]
+    below = [cells for cells in rows[i + 1 : i + LOOK_AHEAD] if not is_note(cells) and _have_values([cells])]
     if not below or 2 * filled(row) < filled(below[0]) or any(map(_names_a_value, row, below[0])):
         return None
     for j, cell in enumerate(row):
@@ -164,10 +165,8 @@ def _header_above(rows: Rows, first_data: int, age_column: int) -> range:
 
 def _last_header_row(rows: Rows, with_ages: int) -> int:
     """Rows below the ages go on with the header while they have words, not values, under those."""
-    first = next(
-        (j for j, cell in enumerate(rows[with_ages]) if re.search(r"\d", cell) and not is_year(cell)), 1
-    )
-    last = with_ages
+    ages = (j for j, cell in enumerate(rows[with_ages]) if re.search(r"\d", cell) and not is_year(cell))
+    first, last = next(ages, 1), with_ages
     for i in range(with_ages + 1, min(with_ages + MOST_HEADER_ROWS, len(rows))):
         row = rows[i]
         if not filled(row):

@@ -9,9 +9,9 @@ import pyarrow.compute as pc
 
 from ...schedules import arrays
 from ...schedules.age_labels import is_age, is_group, is_total
-from ..chunks import SHORT_ROW, Chunk, distinct_texts, filled_cells
+from ..chunks import SHORT_ROW, Chunk, as_mask, distinct_texts, filled_cells
 from ..numbers import is_number
-from ..vocabulary import NOTE, period_of, says_fertility, says_other_indicator
+from ..vocabulary import opens_a_note, period_of, says_fertility, says_other_indicator
 from .filling import PROBED_ROWS, is_label_column
 from .footnotes import without_marks
 
@@ -27,9 +27,8 @@ def with_headings(first: Chunk, rest: Iterable[Chunk], notices: list[str]) -> It
     if _has_age_headings(head):
         notices.append("Heading rows give the ages.")
         return _with_age_column(chunks)
-    if not (headings := _headings(head)) or not (
-        _rows_repeat(head, headings) or _name_indicators(head, headings)
-    ):
+    headings = _headings(head)
+    if not headings or not (_rows_repeat(head, headings) or _name_indicators(head, headings)):
         return chunks
     runs = _runs(_headings(first), len(first.lines))
     plain = without_marks([text for run in runs.values() for text in run])
@@ -45,8 +44,7 @@ def with_headings(first: Chunk, rest: Iterable[Chunk], notices: list[str]) -> It
 
 def _age_headings(chunk: Chunk) -> dict[int, str]:
     sparse = np.flatnonzero(filled_cells(chunk.table) <= 2)
-    rows = zip(*(column.to_pylist() for column in chunk.take(sparse).table.columns))
-    texts = {int(row): set(cells) - {"", SHORT_ROW} for row, cells in zip(sparse, rows)}
+    texts = {row: set(cells) - {SHORT_ROW} for row, cells in chunk.cells(sparse)}
     return {row: text for row, own in texts.items() if len(own) == 1 for text in own if not period_of(text)}
 
 
@@ -55,7 +53,7 @@ def _has_age_headings(head: Chunk) -> bool:
     if sum(map(is_group, distinct_texts(head.table.column(0)))) < 3:
         return False
     headings = _age_headings(head)
-    others = head.take(np.setdiff1d(np.arange(len(head.lines)), list(headings))).table.column(0)
+    others = head.without(headings).table.column(0)
     return sum(map(is_group, headings.values())) >= 3 and not any(map(is_group, distinct_texts(others)))
 
 
@@ -66,7 +64,7 @@ def _with_age_column(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         texts = [age, *headings.values()]
         ages, age = arrays.from_codes(np.searchsorted(list(headings), rows, "right"), texts), texts[-1]
         table = chunk.table.add_column(0, "age heading", ages)
-        yield chunk._replace(table=table).take(np.setdiff1d(rows, list(headings)))
+        yield chunk._replace(table=table).without(headings)
 
 
 def _name_indicators(chunk: Chunk, headings: Headings) -> bool:
@@ -85,29 +83,28 @@ def _headings(chunk: Chunk) -> Headings:
     counts = filled_cells(chunk.table)
     sparse = np.flatnonzero((counts > 0) & (counts <= 3))
     if len(sparse) > len(table) / 2 and table.num_columns <= 3:  # narrow rows: look at the gapped alone
-        short = arrays.to_numpy(pc.starts_with(table.columns[-1], SHORT_ROW), np.int8, 0) > 0
+        short = as_mask(pc.starts_with(table.columns[-1], SHORT_ROW))
         sparse = np.flatnonzero((counts > 0) & ((counts < table.num_columns) | short))
-    found = {}
-    for row, cells in zip(sparse, zip(*(column.to_pylist() for column in chunk.take(sparse).table.columns))):
-        texts = [cell for cell in cells if cell and cell != SHORT_ROW]
-        names = [text for text in texts if not period_of(text)]
-        labelled = 0 < len(texts) <= 2 and len(names) <= 1 and not re.match(NOTE, texts[0], re.IGNORECASE)
-        if labelled and not any(
-            is_number(text) or _is_only_age(text) or is_total(text) and len(texts) > 1 for text in names
-        ):
-            found[int(row)] = [" ".join(text.split()) for text in texts]
-    return found
+    texts = {row: [cell for cell in cells if cell != SHORT_ROW] for row, cells in chunk.cells(sparse)}
+    return {row: [" ".join(text.split()) for text in own] for row, own in texts.items() if _is_heading(own)}
+
+
+def _is_heading(texts: list[str]) -> bool:
+    names = [text for text in texts if not period_of(text)]
+    if not 0 < len(texts) <= 2 or len(names) > 1 or opens_a_note(texts[0]):
+        return False
+    is_dated_total = len(texts) > 1 and any(map(is_total, names))
+    return not is_dated_total and not any(is_number(name) or _is_only_age(name) for name in names)
 
 
 def _is_only_age(text: str) -> bool:
     """Not "Canada13", nor "District 12"."""
-    return is_age(text, 0) and not re.fullmatch(
-        r"\D{3,}\d+\W*", re.sub(r"(?i)^(under|less than|over|age)", "", text)
-    )
+    rest = re.sub(r"(?i)^(under|less than|over|age)", "", text)
+    return is_age(text, 0) and not re.fullmatch(r"\D{3,}\d+\W*", rest)
 
 
 def _rows_repeat(chunk: Chunk, headings: Headings) -> bool:
-    data = chunk.take(np.setdiff1d(np.arange(len(chunk.lines)), list(headings))).table
+    data = chunk.without(headings).table
     labels = [column.to_pylist() for column in data.columns if is_label_column(column)]
     rows = [row for row in zip(*labels) if any(row)]
     return len(set(rows)) < 0.8 * len(rows) or (not labels and len(headings) >= len(data) > 1)
@@ -134,10 +131,9 @@ def _keyed(chunks: Iterable[Chunk], names: list[str], depth: int, plain: dict[st
             codes.append(len(states) - 1)
         table = chunk.table
         for place, name in enumerate(names):
-            table = table.add_column(
-                place, name, arrays.from_codes(np.array(codes), [s[place] for s in states])
-            )
-        yield chunk._replace(table=table).take(np.setdiff1d(np.arange(len(codes)), list(headings)))
+            column = arrays.from_codes(np.array(codes), [state[place] for state in states])
+            table = table.add_column(place, name, column)
+        yield chunk._replace(table=table).without(headings)
 
 
 def _under(before: list[str], run: list[str], depth: int) -> list[str]:

@@ -73,28 +73,19 @@ def _spans(rows: Rows) -> list[list[str]]:
     spans, bounds = [], set[int]()
     for row in rows:
         bounds |= {j for j, cell in enumerate(row) if cell}
-        spans.append(
-            [row[start] for start in itertools.accumulate((j * (j in bounds) for j in range(len(row))), max)]
-        )
+        starts = itertools.accumulate((j if j in bounds else 0 for j in range(len(row))), max)
+        spans.append([row[start] for start in starts])
     return spans
 
 
 def _unclear(names: list[str], above: list[str]) -> list[int]:
     """The columns whose names need what stands above them."""
     counts = Counter(names)
-    ages = [
-        (j, parsed.label.low)
-        for j, name in enumerate(names)
-        if is_age(name, 0) and (parsed := parse_age(name))
-    ]
-    restarts = any(
-        low < before and above[j] != above[i] for (i, before), (j, low) in itertools.pairwise(ages)
-    )
+    ages = {j: age.label.low for j, name in enumerate(names) if is_age(name, 0) and (age := parse_age(name))}
+    restarts = any(ages[j] < ages[i] and above[j] != above[i] for i, j in itertools.pairwise(ages))
     sexes = {above[j] for j, name in enumerate(names) if sex_of(name)}
-    blocks = {j for j, _ in ages} if restarts else set()
-    return [
-        j for j, name in enumerate(names) if name and (counts[name] > 1 or j in blocks or above[j] in sexes)
-    ]
+    in_blocks = set(ages if restarts else ()) | {j for j, text in enumerate(above) if text in sexes}
+    return [j for j, name in enumerate(names) if name and (counts[name] > 1 or j in in_blocks)]
 
 
 def _as_prefix(text: str) -> str:

@@ -49,12 +49,9 @@ def _table(sheet: Sheet, options: Settings, without_ages: bool) -> Table | None:
     if isinstance(sheet.content, Table):
         table = sheet.content
         return table._replace(chunks=_step(with_keys_filled, table.chunks, table.notices))
+    is_given = without_ages or options.header is not None
     for grid in sheet.content:
-        header = (
-            _any_header(grid, options)
-            if without_ages or options.header is not None
-            else find_header(grid.head)
-        )
+        header = _any_header(grid, options) if is_given else find_header(grid.head)
         if header is not None:
             return _under_header(grid, header)
     return None
@@ -79,9 +76,8 @@ def _under_header(grid: Grid, header: range) -> Table:
         unnamed_first = body and all(len(row) == len(rows[-1]) + 1 and is_number(row[1]) for row in body[:5])
         rows = [[""] * bool(unnamed_first) + rows[-1]]
     widths = [len(row) for row in rows or body[:1]]
-    names = column_names(
-        rows, max(widths[-1:] + [w for w in widths if any(len(row) == w for row in body)], default=1)
-    )
+    body_widths = {len(row) for row in body}
+    names = column_names(rows, max([*widths[-1:], *body_widths.intersection(widths)], default=1))
     if not rows:
         notices.append("The table has no header, so its columns are called column_1, column_2 and so on.")
     corner, _, across = names[0].partition("\\") if not names[0][-1].isdigit() else (names[0], "", "")
@@ -116,9 +112,8 @@ def _stacked(tables: dict[str, Table], skipped: list[str]) -> Table:
                 for n, c in zip(chunk.table.column_names, chunk.table.columns)
             }
             key = "sheet_name" if "sheet" in spelling else "sheet"
-            parts.append(
-                arrays.table({key: arrays.from_codes(np.zeros(len(chunk.lines), np.int8), [name])} | columns)
-            )
+            sheet = arrays.from_codes(np.zeros(len(chunk.lines), np.int8), [name])
+            parts.append(arrays.table({key: sheet} | columns))
             lines.append(chunk.lines)
     if not parts:
         raise InputError("The table has no rows of data.")
@@ -128,6 +123,5 @@ def _stacked(tables: dict[str, Table], skipped: list[str]) -> Table:
     notices += [f"Skipped the sheets {listed(skipped)}, which hold no table of ages."] * bool(skipped)
     first = next(iter(tables.values()))
     chunks = iter([Chunk(whole, np.concatenate(lines))])
-    return first._replace(
-        format=f"the sheets {listed(list(tables))}", chunks=chunks, notices=notices, types={}
-    )
+    sheets = f"the sheets {listed(list(tables))}"
+    return first._replace(format=sheets, chunks=chunks, notices=notices, types={})

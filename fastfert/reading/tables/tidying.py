@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 from ...errors import InputError
 from ...schedules import arrays
 from ...schedules.age_labels import is_group, is_year
-from ..chunks import SHORT_ROW, Chunk, blank_cells, distinct_texts, filled_cells
+from ..chunks import SHORT_ROW, Chunk, as_mask, blank_cells, distinct_texts, filled_cells
 from ..numbers import holds_numbers, is_number
-from ..vocabulary import NOTE
+from ..vocabulary import NOTE, opens_a_note, says_reference
 
 MOST_FOOTER_ROWS = 40
 DASHES = "-–—="
@@ -36,22 +36,15 @@ def without_notes(chunks: Iterable[Chunk], width: int, place: str, notices: list
     lines: list[int] = []
     for chunk in chunks:
         last = chunk.table.columns[-1]
-        short = np.flatnonzero(arrays.to_numpy(pc.starts_with(last, SHORT_ROW), np.int8, 0))
+        short = np.flatnonzero(as_mask(pc.starts_with(last, SHORT_ROW)))
         faults = {int(row): last[row].as_py()[1:] for row in short}
         own = chunk._replace(table=chunk.table.select(range(chunk.table.num_columns)[-width:]))  # no headings
-        notes = sorted(
-            {
-                *_notes(own),
-                *_repeated_headers(own.table),
-                *(row for row, fault in faults.items() if not fault),
-            }
-        )
-        notes = sorted({*notes, *_footer(own, notes)})
-        lines += chunk.lines[notes].tolist()
-        chunk = chunk._replace(
-            ragged={int(chunk.lines[row]): fault for row, fault in faults.items() if fault}
-        )
-        yield chunk.take(np.setdiff1d(np.arange(len(chunk.lines)), notes)) if notes else chunk
+        ragged = {int(chunk.lines[row]): fault for row, fault in faults.items() if fault}
+        notes = {row for row, fault in faults.items() if not fault}
+        notes.update(_notes(own), _repeated_headers(own.table))
+        notes.update(_footer(own, notes))
+        lines += chunk.lines[sorted(notes)].tolist()
+        yield (chunk.without(notes) if notes else chunk)._replace(ragged=ragged)
     if lines:
         notices.append(f"Skipped {len(lines):,} {place}s of notes, from {place} {lines[0]}.")
 
@@ -61,35 +54,36 @@ def _notes(chunk: Chunk) -> list[int]:
     filled = filled_cells(chunk.table)
     gapped = np.flatnonzero(filled < chunk.table.num_columns)
     first_cells = chunk.table.column(0).take(arrays.from_numpy(gapped))
-    marked = arrays.to_numpy(pc.match_substring_regex(first_cells, NOTE, ignore_case=True), np.int8, 0) > 0
+    marked = as_mask(pc.match_substring_regex(first_cells, NOTE, ignore_case=True))
     suspects = gapped[marked | (filled[gapped] <= (2 if chunk.table.num_columns > 3 else 1))]
-    rows = zip(*(column.to_pylist() for column in chunk.take(suspects).table.columns))
-    return [int(row) for row, cells in zip(suspects, rows) if _is_note([cell for cell in cells if cell])]
+    return [row for row, cells in chunk.cells(suspects) if _is_note(cells)]
 
 
 def _repeated_headers(table: pa.Table) -> list[int]:
     rows = np.arange(len(table))
     for name in table.column_names[:3][-2:]:
         column = table[name] if len(rows) == len(table) else table[name].take(arrays.from_numpy(rows))
-        rows = rows[arrays.to_numpy(pc.starts_with(column, name), np.int8, 0) > 0]
+        rows = rows[as_mask(pc.starts_with(column, name))]
     return rows.tolist()
 
 
-def _footer(chunk: Chunk, notes: list[int]) -> range:
+def _footer(chunk: Chunk, notes: set[int]) -> range:
     """The short rows at the end, from the first whose cells are like none above them."""
     count, width = len(chunk.lines), chunk.table.num_columns
     tail = list(zip(*(column.to_pylist() for column in chunk.table[-MOST_FOOTER_ROWS:].columns[:200])))
     cells = [{j: cell for j, cell in enumerate(row) if cell and cell[0] != SHORT_ROW} for row in tail]
-    short = list(
-        itertools.takewhile(lambda row: len(row) <= min(max(2, width // 3), width - 1), cells[::-1])
-    )[::-1]
+    most_cells = min(max(2, width // 3), width - 1)
+    short = list(itertools.takewhile(lambda row: len(row) <= most_cells, cells[::-1]))[::-1]
     body = chunk.table[: count - len(short)]
     for row, own in enumerate(short if len(body) > 1 else (), len(body)):
         is_apart = chunk.lines[row] > chunk.lines[row - 1] + 1 or row - 1 in notes
         is_phrase = " " in own.get(0, "") and filled_cells(body).min() > 1
-        if (len(own) > 1 or is_apart or is_phrase) and all(
-            _is_foreign(cell, body.column(j)) for j, cell in own.items()
-        ):
+        # A number beside a name may be what is left of a schedule, unless the row is as "Table,12" is.
+        is_short_line = tail[row - count][-1].startswith(SHORT_ROW)
+        is_reference = says_reference(own.get(0, "")) or (is_apart and is_short_line)
+        telling = {0: own[0]} if is_reference and len(own) == 2 and 0 in own else own
+        stands_out = len(own) > 1 or is_apart or is_phrase
+        if stands_out and all(_is_foreign(cell, body.column(j)) for j, cell in telling.items()):
             return range(row, count)
     return range(0)
 
@@ -100,7 +94,7 @@ def _is_foreign(cell: str, column: pa.ChunkedArray) -> bool:
 
 
 def _is_note(cells: list[str]) -> bool:
-    if re.match(NOTE, " ".join(cells), re.IGNORECASE):
+    if opens_a_note(" ".join(cells)):
         return len(cells) <= 2 or not any(is_number(cell) and not is_year(cell) for cell in cells)
     return len(cells) == 1 and bool(_SENTENCE.search(cells[0]))
 
@@ -109,9 +103,8 @@ def unpacked(chunk: Chunk, corner: str, delimiter: str) -> Chunk:
     """With the first column called `corner`, or split into the keys that it packs, as in freq,age,geo."""
     table = chunk.table
     if delimiter not in ("\t", ";") or not re.fullmatch(r"\w+(,\w+)+", corner):
-        return chunk._replace(
-            table=table.rename_columns([corner.strip() or "column_1", *table.column_names[1:]])
-        )
+        names = [corner.strip() or "column_1", *table.column_names[1:]]
+        return chunk._replace(table=table.rename_columns(names))
     names, parts = corner.split(","), pc.split_pattern(table.column(0), ",")
     for row in np.flatnonzero(arrays.to_numpy(pc.list_value_length(parts), np.int32) != len(names)):
         raise InputError(
