@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias
 
 from ..backends.workers import Cluster as Cluster
 from ..reading.options import Data
+from ..reading.options import ReadOptions as ReadOptions
 from ..schedules.collection import Schedules
 from ..schedules.kinds import Numbers
 

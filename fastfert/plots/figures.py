@@ -26,6 +26,7 @@ from ..analyses.options import (
     Keywords,
     Loss,
     Progress,
+    ReadOptions,
     Search,
     Starts,
     Weights,
@@ -39,7 +40,6 @@ from ..analyses.results import WITHOUT_RATES, Result
 from ..errors import InputError, notices, require_choice
 from ..models.catalogue import DEFAULT_MODEL
 from ..models.definition import Model
-from ..reading.options import ReadOptions
 from ..writing.atomic import PathLike, atomic_file
 from .fonts import use_installed_fonts
 from .graduated import draw_graduated

@@ -23,6 +23,7 @@ from ..analyses.options import (
     Keywords,
     Loss,
     Progress,
+    ReadOptions,
     Search,
     Starts,
     Weights,
@@ -35,7 +36,6 @@ from ..analyses.projection.result import Projection
 from ..analyses.results import WITHOUT_RATES, Result
 from ..errors import InputError, notices
 from ..models.definition import Model
-from ..reading.options import ReadOptions
 from ..schedules.advice import STATUS_ADVICE, WARNING_ADVICE
 from ..schedules.collection import Schedules
 from ..writing.atomic import PathLike, atomic_file

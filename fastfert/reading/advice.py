@@ -78,7 +78,7 @@ def _possible_units(trial: Trial, problems: set[Problem]) -> list[float | str]:
     if trial.proposal.whole_numbers:
         return [*stated]
     shares = ["shares"] if Problem.PERHAPS_SHARES in problems else []
-    return [*dict.fromkeys([1, 100, 1000, *stated]), *shares]
+    return [*dict.fromkeys([1, 100, 1000, 10_000, *stated]), *shares]
 
 
 def _passes(head: Head, change: Change) -> bool:

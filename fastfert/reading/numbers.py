@@ -17,7 +17,8 @@ from .faults import FaultError, Problem
 
 _MISSING = re.compile(
     r"|n\.?/?a\.?|#n/a|<na>|nan|null|none|n\.?d\.?|\.+|…|[-–—]+|(?:[-–—.] )+[-–—.]|x|\*+|:(?: ?[a-z]{1,4})?|"
-    r"not (?:available|applicable|reported)|missing|suppressed|unreliable",
+    r"not (?:available|applicable|reported)|missing|suppressed|unreliable|"
+    r"[<≤] ?(?:\d|1[01])|\.\.[a-z]|s|\[[a-z]\]",  # as offices mark a count that is too small to show
     re.IGNORECASE,
 )
 _FLAG = re.compile(r"(?<=\d)(?:\s+[A-Za-z]{1,3}|[bcdeprsuEP]{1,3}|\s*[*†‡%]+|\s*[(\[][A-Za-z ]+[)\]])$")

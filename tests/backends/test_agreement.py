@@ -17,6 +17,19 @@ CASES = [(name, "least_squares") for name in (*PARAMETERS, "quartic", "cubic_spl
 # by quadrature up to an edge, and by a cumulative curve.
 CASES += [(name, "poisson") for name in ("skew_logistic", "gamma", "relational_gompertz")]
 CASES.sort()  # a model's two losses share a kernel
+# Each takes some seconds to compile. These stand for the others, which are written in the same operations.
+USUAL = [
+    "skew_logistic",
+    "gamma",
+    "hadwiger_mixture",
+    "quadratic_spline",
+    "coale_trussell",
+    "relational_gompertz",
+]
+CASES = [
+    pytest.param(name, loss, marks=[pytest.mark.exhaustive] * (name in PARAMETERS and name not in USUAL))
+    for name, loss in CASES
+]
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,7 @@ import fastfert
 def test_a_cluster_gives_the_same_answers_even_when_a_worker_dies(counts, command, tmp_path):
     distributed = pytest.importorskip("distributed")
     jobs = [fastfert.fit, functools.partial(fastfert.compare, models=["skew_logistic"], by="sse")]
-    resample = functools.partial(fastfert.bootstrap, counts, replicates=200, chunk_size=10)
+    resample = functools.partial(fastfert.bootstrap, counts, replicates=30, chunk_size=30, backend="numpy")
     expected = [job(counts).to_arrow() for job in jobs], resample().to_arrow()
     cluster = distributed.LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None

@@ -71,10 +71,10 @@ def test_least_squares_has_fits_optimum_and_the_derivatives_of_refits(published)
 
 
 def test_poisson_fits_move_with_exposure_as_refits_do(counts):
-    fit = fitter("gamma", AGES, 5, loss="poisson", fixed={"shift": 10}, starts=3)
+    fit = fitter("shifted_hadwiger", AGES, 5, loss="poisson", fixed={"shift": 5}, starts=3)
     some = counts[:4]
     values, slopes, differences = slopes_and_differences(fit, [some.rates, some.exposure], 1)
-    expected = fastfert.fit(some, "gamma", loss="poisson", fixed={"shift": 10})
+    expected = fastfert.fit(some, "shifted_hadwiger", loss="poisson", fixed={"shift": 5})
     np.testing.assert_allclose(values[:, :4], expected.parameters, rtol=1e-4)
     assert_agree(slopes, differences)
 

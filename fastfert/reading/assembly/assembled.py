@@ -16,7 +16,7 @@ from ...schedules.collection import Schedules, rates_from_counts, unexposed_birt
 from ...schedules.provenance import Reading, listed
 from ..check import suspects
 from ..chunks import Chunk, Table
-from ..options import Settings
+from ..options import Settings, as_number
 from ..roles import units
 from ..roles.layout import Layout
 from .age_intervals import Arranger
@@ -95,6 +95,7 @@ def assemble(
     has_births = "births" in layout.quantities
     quantities = [q for q in layout.quantities if not (has_births and q == "rate")]
     of_rates = quantities[0] == "rate" and not bare
+    has_table_of_women = options.exposure is not None and np.isnan(as_number(options.exposure))
     blanks: Counter[str] = Counter()
     vote, used = units.UnitVote(), np.zeros(len(arranger.grid), bool)
     parts, count, names, misspelt = Spill[tuple[pa.Table, np.ndarray]](scratch), 0, list[str](), list[str]()
@@ -105,7 +106,7 @@ def assemble(
             values = _filled_from_rates(values, layout.spare_per, blanks)
         if of_rates and not count:
             keys, values = suspects.without_sum(keys, values, notices)
-        if quantities == ["births", "exposure"]:
+        if quantities == ["births", "exposure"] or (quantities == ["births"] and has_table_of_women):
             keys, values = suspects.with_sexes_added(keys, values, notices)
         if records.ages is not None and not misspelt:
             misspelt = suspects.split_by_spelling(keys, values[0])

@@ -30,7 +30,7 @@ def without_sum(keys: pa.Table, values: np.ndarray, notices: list[str]) -> tuple
 def with_sexes_added(keys: pa.Table, counts: np.ndarray, notices: list[str]) -> tuple[pa.Table, np.ndarray]:
     """Schedules of boys and of girls born to the very same women are one.
 
-    `counts` is births, then exposure.
+    `counts` is births, then exposure unless that is in a table of its own, of which only the women count.
     """
     for name in keys.column_names:
         distinct = encode(keys[name])[1] if is_text(keys[name].type) else pa.nulls(0)
@@ -41,11 +41,11 @@ def with_sexes_added(keys: pa.Table, counts: np.ndarray, notices: list[str]) -> 
         if (np.bincount(groups) != 2).any():
             continue
         first, second = np.argsort(groups, kind="stable").reshape(-1, 2).T
-        if np.array_equal(counts[1, first], counts[1, second], equal_nan=True):
+        if np.array_equal(counts[1:, first], counts[1:, second], equal_nan=True):
             notices.append(f"Births are added over {name!r}, since boys and girls share their exposure.")
             lone_key = arrays.table({"id": np.ones(1, int)})
             merged = others.take(arrays.from_numpy(first)) if others.num_columns else lone_key
-            return merged, np.array([counts[0, first] + counts[0, second], counts[1, first]])
+            return merged, np.array([counts[0, first] + counts[0, second], *counts[1:, first]])
     return keys, counts
 
 

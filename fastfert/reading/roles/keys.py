@@ -144,11 +144,25 @@ def _without_counts(rows: _Rows, names: list[str]) -> list[str]:
     sure = [name for name in names if 2 * sizes[name] < len(rows.table) or name not in unordered]
     if len(sure) < len(names) and not rows.repeats(rows.groups(sure)):
         names = [name for name in names if name in sure or any(sizes[s] >= 0.7 * sizes[name] for s in sure)]
+    counts = _changing_with_time(rows, names, [name for name in integers if name in names])
+    names, sure = ([name for name in own if name not in counts] for own in (names, sure))
     for name in [name for name in names if len(integers.get(name, ())) > 1][:20]:
         others = [other for other in sure if other != name]
         if _is_idle_count(name, rows, others):
             names, sure = [other for other in names if other != name], others
     return names
+
+
+def _changing_with_time(rows: _Rows, names: list[str], integers: list[str]) -> list[str]:
+    """Where years and names tell the rows apart, a code stays with its name. A count changes most years."""
+    years = [name for name in names if all(map(period_of, filter(None, distinct_texts(rows.table[name]))))]
+    places = [name for name in names if name not in integers and name not in years]
+    if not years or rows.repeats(rows.groups(places + years)):
+        return []
+    series = rows.groups(places)
+    possible_changes = len(series) - group_count(series)
+    changes = {name: group_count(rows.split(series, name)) - group_count(series) for name in integers}
+    return [name for name in integers if name not in years and 10 * changes[name] > possible_changes >= 5]
 
 
 def _is_idle_count(name: str, rows: _Rows, keys: list[str]) -> bool:
