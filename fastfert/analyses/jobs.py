@@ -29,7 +29,7 @@ from .options import FitOptions, Keywords, Starts, Weights
 Output = TypeVar("Output")
 Value = TypeVar("Value")
 SMALLEST_SHARE = 100  # schedules below which a second worker does not pay
-WORK_PER_PROCESS = 1.8e7  # with less, NumPy is done about as soon as another process has started
+WORK_PER_PROCESS = 2.4e7  # with less, NumPy is done about as soon as another process has started
 
 
 class Job:

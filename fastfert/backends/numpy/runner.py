@@ -10,9 +10,9 @@ from .. import Backend
 from ..tiles import Rows, Width
 from ..workers import stop_if_abandoned
 
-CELLS_PER_TILE = 32_000  # enough to outweigh the cost of a NumPy call, and few enough to stay in the cache
+CELLS_PER_TILE = 48_000  # enough to outweigh the cost of a NumPy call, and few enough to stay in the cache
 LEAST_TILE = 64
-MOST_TILE = 1024
+MOST_TILE = 2048
 FEW_LANES = 100  # a step on fewer takes hardly less time
 State = TypeVar("State")
 
