@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .analyses.fit import fit
     from .analyses.fit_result import Fit
     from .analyses.graduate import Graduation, graduate
+    from .analyses.head_start import expect_fits
     from .analyses.load import is_saved_fit, load, load_batches, saved_kind
     from .analyses.pooling.pool import pool
     from .analyses.pooling.result import Pooled
@@ -40,6 +41,7 @@ _MODULES = {
     "analyses.fit": ("fit",),
     "analyses.fit_result": ("Fit",),
     "analyses.graduate": ("Graduation", "graduate"),
+    "analyses.head_start": ("expect_fits",),
     "analyses.load": ("is_saved_fit", "load", "load_batches", "saved_kind"),
     "analyses.pooling.pool": ("pool",),
     "analyses.pooling.result": ("Pooled",),
@@ -63,7 +65,7 @@ __all__ = [
     "Result", "Schedules", "Simulation", "__version__", "atomic_file", "bootstrap", "catalogue",
     "check_outputs", "compare", "curve", "example", "example_path", "find_model", "fit", "graduate",
     "is_saved_fit", "load", "load_batches", "plot", "pool", "read", "report", "scan", "simulate",
-    "simulate_batches", "table_writer", "Differences", "Projection", "TableWriter", "project", "saved_kind",
+    "simulate_batches", "table_writer", "Differences", "expect_fits", "Projection", "TableWriter", "project", "saved_kind",
 ]  # fmt: skip
 
 

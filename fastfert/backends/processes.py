@@ -4,12 +4,13 @@ They are plain subprocesses. Those of `multiprocessing` would either fork a proc
 the user's script again.
 """
 
+import atexit
 import contextlib
 import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -19,8 +20,10 @@ Result = TypeVar("Result")
 _PROGRAM = f"""
 import pickle, signal, sys
 signal.signal(signal.SIGINT, signal.SIG_IGN)
-sys.path[:] = pickle.load(sys.stdin.buffer)
+sys.path[:], modules = pickle.load(sys.stdin.buffer)
 import {__name__} as processes
+for module in modules:
+    __import__(module)
 processes.serve()
 """
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
@@ -33,7 +36,8 @@ class HelperFailed(Exception):
 class Helper:
     """A process that calls functions, one at a time."""
 
-    def __init__(self) -> None:
+    def __init__(self, modules: Sequence[str] = ()) -> None:
+        """It begins by importing those `modules`."""
         if getattr(sys, "frozen", False) or not os.path.basename(sys.executable or "").startswith("python"):
             raise HelperFailed  # the executable is an application that embeds Python
         try:
@@ -47,10 +51,10 @@ class Helper:
             )
         except OSError as error:
             raise HelperFailed from error
+        self._send((sys.path, modules))
 
     def wait_until_ready(self, function: Callable[..., object]) -> None:
         """Until it has imported all that `function` needs."""
-        self._send(sys.path)
         self.call(callable, function)
 
     def call(self, function: Callable[[Item], Result], item: Item) -> Result:
@@ -75,6 +79,20 @@ class Helper:
         for pipe in filter(None, (self._process.stdin, self._process.stdout)):
             with contextlib.suppress(OSError):
                 pipe.close()
+
+
+_spare: list[Helper] = []
+
+
+def start_early(modules: Sequence[str]) -> None:
+    """Have one helper start now, so that it is ready when the first job comes."""
+    with contextlib.suppress(HelperFailed):
+        _spare.append(Helper(modules))
+        atexit.register(_spare[-1].stop)
+
+
+def new_helper() -> Helper:
+    return _spare.pop() if _spare else Helper()
 
 
 def serve() -> None:

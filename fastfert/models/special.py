@@ -39,7 +39,7 @@ _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 /
 def magnitude(z: Array) -> Array:
     """|z|, with zero on the negative side. A formula that branches on z > 0 is then wholly on one branch
     there, so that JAX's derivatives of it are right."""
-    return where(z > 0, z, -z)
+    return abs(z) if isinstance(z, np.ndarray) else where(z > 0, z, -z)  # NumPy's where is slow
 
 
 @stage

@@ -27,6 +27,7 @@ __all__ = [
 ]  # fmt: skip
 
 SETS_AT_ONCE = 4
+MOST_STACKED_LANES = 600  # with more, copying the entries together costs more than the calls that it saves
 ROWS_PER_PRODUCT = 32  # one shape for every product, so that a lane's rounding does not depend on its place
 _UFUNCS: dict[str, np.ufunc] = {"add": np.add, "maximum": maximum, "minimum": minimum}
 Tree = TypeVar("Tree")
@@ -43,8 +44,10 @@ def broadcast_to(x: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 def each(
     function: Callable[..., tuple[np.ndarray, ...]], vectors: Sequence[Sequence[np.ndarray]]
-) -> tuple[np.ndarray, ...]:
+) -> Sequence[Sequence[np.ndarray] | np.ndarray]:
     shape = (len(vectors[0]), len(vectors[0][0]))
+    if shape[1] > MOST_STACKED_LANES:
+        return [list(results) for results in zip(*map(function, *vectors))]
     return function(*(_matrix(vector, shape) for vector in vectors))
 
 

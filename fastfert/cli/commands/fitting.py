@@ -27,6 +27,7 @@ from .shared import (
     Versus,
     Width,
     examples,
+    head_start,
     is_saved,
     require_twin,
     twin_of,
@@ -50,6 +51,7 @@ def fit(
     strict: Strict = False,
 ) -> None:
     """Fit one model to every schedule."""
+    head_start(source, fitting)
     fastfert.find_model(model)
     no_effect(["--covariance"] if versus else [], "beside --versus")
     with running(source, output, reading, strict) as run:
@@ -97,6 +99,7 @@ def compare(
 ) -> None:
     """Rank several models on every schedule."""
     count, tallies = _model_count(model), []
+    head_start(source, fitting, count)
     if not best and fitting.get("loss") != "poisson":
         no_effect(["--design-effect"], "on a ranking by least squares, only on its warnings")
     with running(source, output, reading, strict, "fits", rows_each=1 if best else count) as run:
