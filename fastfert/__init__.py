@@ -61,11 +61,11 @@ _MODULES = {
     "writing.tables": ("TableWriter", "table_writer"),
 }
 __all__ = [
-    "Bootstrap", "Comparison", "Fit", "Graduation", "InputError", "Model", "Parameter", "Pooled", "Report",
-    "Result", "Schedules", "Simulation", "__version__", "atomic_file", "bootstrap", "catalogue",
-    "check_outputs", "compare", "curve", "example", "example_path", "find_model", "fit", "graduate",
-    "is_saved_fit", "load", "load_batches", "plot", "pool", "read", "report", "scan", "simulate",
-    "simulate_batches", "table_writer", "Differences", "expect_fits", "Projection", "TableWriter", "project", "saved_kind",
+    "Bootstrap", "Comparison", "Differences", "Fit", "Graduation", "InputError", "Model", "Parameter",
+    "Pooled", "Projection", "Report", "Result", "Schedules", "Simulation", "TableWriter", "__version__",
+    "atomic_file", "bootstrap", "catalogue", "check_outputs", "compare", "curve", "example", "example_path",
+    "expect_fits", "find_model", "fit", "graduate", "is_saved_fit", "load", "load_batches", "plot", "pool",
+    "project", "read", "report", "saved_kind", "scan", "simulate", "simulate_batches", "table_writer",
 ]  # fmt: skip
 
 

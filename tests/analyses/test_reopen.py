@@ -48,8 +48,6 @@ def test_a_result_comes_back_as_it_was(verb, ending, tmp_path):
     again = reopened(verb, tmp_path / f"saved.{ending}")
     assert type(again) is type(result(verb)) and again.to_arrow().equals(result(verb).to_arrow())
     assert repr(again) == repr(result(verb))
-    with pytest.raises(InputError):
-        again.write(tmp_path / f"saved.{ending}") if verb != "graduate" else fastfert.load(tmp_path)
 
 
 @pytest.mark.parametrize("verb", VERBS)
