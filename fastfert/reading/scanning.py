@@ -221,6 +221,8 @@ def read(source: Data, *, announce: bool = True, **options: Unpack[ReadOptions])
         offers an Arrow stream.
     announce
         Whether to log how the input was understood.
+    **options
+        The keywords below, which every verb that reads data takes too.
     id
         The columns that identify a schedule.
     age, rate, births, se, weight

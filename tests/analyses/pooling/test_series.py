@@ -7,7 +7,7 @@ import pytest
 import fastfert
 from fastfert import InputError, Schedules
 from fastfert.analyses.pooling.times import times_of
-from fastfert.engine.pooling.hierarchy import Hierarchy, Panel, Prior
+from fastfert.engine.pooling.hierarchy import EffectPrior, Hierarchy, Panel
 from fastfert.engine.pooling.timeline import timeline
 
 YEARS = range(2005, 2020)
@@ -39,7 +39,7 @@ def test_the_solver_and_its_draws_agree_with_dense_algebra(groups):
     covariances, information = roots @ roots.mT + 0.1 * np.eye(2), seen @ seen.mT
     events, scores = rng.normal(size=(5, 2, 2)), rng.normal(size=(15, 2, 1))
     panel = Panel(areas, times, courses, groups)
-    hierarchy = Hierarchy(panel, Prior(covariances, events), information)
+    hierarchy = Hierarchy(panel, EffectPrior(covariances, events), information)
 
     shared, at = groups[:, areas, None] == groups[:, None, areas], courses[times]
     shocks = np.einsum("ac,cie->aie", at, events).reshape(30, 2)
