@@ -8,11 +8,10 @@ from ..errors import InputError, notices, require_choice
 from ..models.catalogue import find_model, is_catalogued
 from ..models.definition import LinearModel, Model
 from ..reading.options import ReadOptions
-from ..schedules.kinds import Cells
 from .comparison import HIGHER_IS_BETTER, LOWER_IS_BETTER, Comparison, Tally
 from .fit import run_fits
 from .inputs import split_options
-from .jobs import Job
+from .jobs import Job, by_name
 from .options import (
     AgeRule,
     BackendName,
@@ -135,16 +134,12 @@ def _named_apart(models: list[Model]) -> list[Model]:
     return named
 
 
-def _as_dict(values: Cells) -> Keywords:
-    return {} if values is None else dict(values)
-
-
 def _options_for(model: Model, everyone: list[Model], options: FitOptions) -> FitOptions:
     """Leave out what is meant for another model. What suits none stays, to be refused."""
     elsewhere = {name for other in everyone for name in other.names} - set(model.names)
     own: Keywords = {
         field: {
-            name: value for name, value in _as_dict(getattr(options, field)).items() if name not in elsewhere
+            name: value for name, value in by_name(getattr(options, field)).items() if name not in elsewhere
         }
         for field in ("fixed", "bounds", "start")
     }

@@ -9,7 +9,7 @@ import pyarrow as pa
 from ..engine.measures.curve_measures import MEASURES as MEASURES
 from ..errors import InputError, notices
 from ..schedules import arrays
-from ..schedules.keys import describe_row, group_codes, group_count, matching_rows
+from ..schedules.keys import codes_of, describe_row, group_count, matching_rows
 from ..schedules.provenance import listed
 from .results import Result, with_keys
 
@@ -110,8 +110,7 @@ def _are_twins(keys: pa.Table, twin: Twin) -> np.ndarray:
 def _find_twins(keys: pa.Table, twin: Twin) -> tuple[np.ndarray, np.ndarray]:
     """The rows that are not twins, and the twin of each, or -1."""
     is_twin = _are_twins(keys, twin)
-    others = [arrays.decoded(keys[name]) for name in keys.column_names if name not in twin]
-    families = group_codes(others, len(keys))
+    families = codes_of(keys, [name for name in keys.column_names if name not in twin])
     counts = np.bincount(families[is_twin], minlength=group_count(families))
     for row in np.flatnonzero(is_twin & (counts[families] > 1))[:1]:
         raise InputError(

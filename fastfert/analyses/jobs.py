@@ -51,8 +51,8 @@ class Job:
             self.schedules.grid,
             age_rule=options.age_rule,
             loss=options.loss,
-            fixed=_by_name(options.fixed),
-            bounds=_by_name(options.bounds),
+            fixed=by_name(options.fixed),
+            bounds=by_name(options.bounds),
             search=options.search,
             knots=options.knots,
             design_effect=options.design_effect,
@@ -67,7 +67,7 @@ class Job:
             chunk_size = whole_number("chunk_size", options.chunk_size, 1)
             self.options = dataclasses.replace(options, chunk_size=chunk_size)
         self.starts = (
-            _starts(self.plan, _by_name(options.start), schedules.keys) if _by_name(options.start) else None
+            _starts(self.plan, by_name(options.start), schedules.keys) if by_name(options.start) else None
         )
         _note_idle_options(self.plan, options)
         self.work_each = estimate_work(self.plan, self.schedules, 1, replicates)
@@ -97,14 +97,14 @@ class Job:
             "search": plan.search,
             "ages": plan.grid.starts,
             "widths": plan.grid.widths,
-            "fixed": {name: float(value) for name, value in _by_name(options.fixed).items()},
+            "fixed": {name: float(value) for name, value in by_name(options.fixed).items()},
             "bounds": {
                 n: [None if v is None else repr(float(v)) for v in b]
-                for n, b in _by_name(options.bounds).items()
+                for n, b in by_name(options.bounds).items()
             },
             "start": {
                 name: float(np.asarray(value))
-                for name, value in _by_name(options.start).items()
+                for name, value in by_name(options.start).items()
                 if not np.asarray(value).ndim
             },
             "knots": model.knots if isinstance(model, LinearModel) and model.knots else None,
@@ -204,7 +204,7 @@ def plan_options(described: Described) -> Keywords:
 
 
 def _note_idle_options(plan: Plan, options: FitOptions) -> None:
-    model, started = plan.model, _by_name(options.start)
+    model, started = plan.model, by_name(options.start)
     idle = []
     if isinstance(model, LinearModel):
         idle += ["--start"] * bool(started) + ["--search"] * (plan.search != "normal")
@@ -212,11 +212,11 @@ def _note_idle_options(plan: Plan, options: FitOptions) -> None:
     idle += ["--age-rule"] * (model.cumulative is not None and plan.age_rule != "mean")
     for flag in idle:
         notices.warning(f"{flag} has no effect on the fit of {model.name}.")
-    for name in sorted(started.keys() & _by_name(options.fixed).keys()):
+    for name in sorted(started.keys() & by_name(options.fixed).keys()):
         notices.warning(f"--start has no effect on {name}, which is fixed.")
 
 
-def _by_name(values: Mapping[str, Value] | None) -> dict[str, Value]:
+def by_name(values: Mapping[str, Value] | None) -> dict[str, Value]:
     return {} if values is None else dict(values)
 
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ..errors import notices, require_choice
 from ..schedules import arrays
-from ..schedules.keys import first_rows, group_codes, group_count
+from ..schedules.keys import codes_of, first_rows, group_count
 from .style import AXIS_LABELS, COLOURS, LINE_DASHES, Style, key_labels, line_style, unlabelled_keys
 
 MOST_OVERLAID = 24
@@ -29,10 +29,7 @@ class Arrangement(NamedTuple):
         for name in self.overlay:
             require_choice("key for --overlay", name, keys.column_names)
         others = [name for name in keys.column_names if name not in self.overlay]
-        panels, lines = (
-            group_codes([arrays.decoded(keys[name]) for name in names], len(keys))
-            for names in (others, self.overlay)
-        )
+        panels, lines = (codes_of(keys, names) for names in (others, self.overlay))
         return panels, lines
 
     def fitting_in(self, keys: pa.Table, most_panels: int) -> np.ndarray:

@@ -32,6 +32,11 @@ def group_codes(columns: Sequence[pa.Array | pa.ChunkedArray], count: int) -> np
     return codes
 
 
+def codes_of(keys: pa.Table, names: Sequence[str]) -> np.ndarray:
+    """Each row's group by the named keys, numbered by first appearance."""
+    return group_codes([arrays.decoded(keys[name]) for name in names], len(keys))
+
+
 def group_count(codes: np.ndarray) -> int:
     return int(codes.max(initial=-1)) + 1
 

@@ -22,6 +22,7 @@ from ...models.definition import Model
 from ...reading.options import ReadOptions
 from ...schedules import arrays
 from ...schedules.collection import Schedules
+from ...schedules.keys import codes_of
 from ...writing.saved import Described
 from ..bootstrap import REPLICATES_PER_BLOCK
 from ..fit_result import check_level
@@ -48,7 +49,6 @@ from .result import Pooled
 from .structure import (
     Keys,
     Within,
-    codes_of,
     groupings_of,
     key_names,
     named_groupings,

@@ -9,7 +9,7 @@ from ...engine.pooling.hierarchy import Panel
 from ...engine.pooling.timeline import Timeline, timeline
 from ...errors import InputError, notices, unknown
 from ...schedules import arrays
-from ...schedules.keys import combine, describe_row, encode, first_rows, group_codes, group_count
+from ...schedules.keys import codes_of, combine, describe_row, encode, first_rows, group_count
 from .times import is_dated, times_of
 
 Keys = str | Sequence[str]
@@ -28,10 +28,6 @@ def key_names(given: Keys, keys: pa.Table, option: str) -> list[str]:
 def named_groupings(within: Within, keys: pa.Table) -> list[list[str]]:
     given = [within] if isinstance(within, str) else within or ()
     return [key_names(grouping, keys, "--within") for grouping in given]
-
-
-def codes_of(keys: pa.Table, names: Sequence[str]) -> np.ndarray:
-    return group_codes([arrays.decoded(keys[name]) for name in names], len(keys))
 
 
 def without_namesakes(names: list[str], keys: pa.Table) -> list[str]:

@@ -8,8 +8,7 @@ from ...engine.pooling.totals import added_up
 from ...errors import InputError, notices
 from ...schedules import arrays
 from ...schedules.collection import Schedules, rates_from_counts
-from ...schedules.keys import describe_row, first_rows
-from .structure import codes_of
+from ...schedules.keys import codes_of, describe_row, first_rows
 
 
 def require_women(are_known: bool, option: str) -> None:

@@ -18,7 +18,7 @@ from ...schedules import arrays, warning_codes
 from ...schedules.advice import WARNING_ADVICE
 from ...schedules.ages import AgeGrid
 from ...schedules.collection import Schedules
-from ...schedules.keys import combine, describe_row, encode, group_codes
+from ...schedules.keys import codes_of, combine, describe_row, encode
 from ..inputs import input_paths, read_data
 from .assumption_table import Assumptions, no_assumptions, one_assumption, read_assumptions
 from .calendar import Periods, steps_to_project
@@ -95,7 +95,7 @@ def project(
     owners, places = _rows_ahead(steps, last_spans, past.grid)
 
     recent, latest = gather(rows, spans.middle, past.rates, past.exposure, past.grid)
-    groups = group_codes([arrays.decoded(last_keys[name]) for name in group_names], len(rows))
+    groups = codes_of(last_keys, group_names)
     outlook = outlook_of_all(recent, latest, groups, past.grid)
     areas = Areas(last_keys.select(area_names), last_spans, latest, outlook)
     is_shares = past.reading is not None and past.reading.has_shares
@@ -179,7 +179,7 @@ def _spans(keys: pa.Table, over: str) -> Periods:
 
 
 def _area_codes(keys: pa.Table, names: list[str], spans: Periods) -> np.ndarray:
-    areas = group_codes([arrays.decoded(keys[name]) for name in names], len(keys))
+    areas = codes_of(keys, names)
     slots = combine(areas, encode(arrays.from_numpy(spans.middle))[0])
     for row in np.flatnonzero(np.bincount(slots)[slots] > 1)[:1]:
         raise InputError(f"Another schedule falls at the same time as {describe_row(keys, row)}. Keep one.")
