@@ -23,7 +23,7 @@ from fastfert.backends.jax.programs import lower
 from fastfert.backends.jax.runner import JaxBackend
 from fastfert.backends.jax.tiles import ACCELERATOR
 from fastfert.engine.plan import make_plan
-from fastfert.engine.resident import Inputs, compile_ahead
+from fastfert.engine.resident import Inputs, compile_fit
 from fastfert.schedules.ages import AgeGrid
 
 from .measuring import Row, parser, publish, timed
@@ -87,7 +87,7 @@ def main() -> None:
     (card,) = get_topology_desc("a100", "cuda", target_config=A100, topology="1x1x1").devices
     for model in given.models:
         backend, plan = CompileOnly(card, ACCELERATOR), make_plan(model, AgeGrid.of(range(15, 50, 5), 5))
-        compile_ahead(backend, plan, Inputs(np.empty((0, len(plan.grid)))))
+        compile_fit(backend, plan, Inputs(np.empty((0, len(plan.grid)))))
         rows += [{"model": model} | row for row in backend.rows]
     publish(rows, given.json)
 

@@ -13,6 +13,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from ..backends import backends_for
+from ..backends.processes import RESERVE
 from ..backends.workers import map_in_processes, ordered_map, worker_count
 from ..engine.block import Block
 from ..engine.plan import Plan, make_plan
@@ -183,7 +184,7 @@ def _crew_for(jobs: Sequence[Job]) -> _Crew:
         threads = options.threads or 1  # a user's curve may not survive the way to another process
         return _Crew(threads, threads)
     work = sum(job.work_each * len(job.schedules) for job in jobs)
-    workers = min(workers, 1 + int(work / WORK_PER_PROCESS))
+    workers = min(workers, 1 + max(int(work / WORK_PER_PROCESS), len(RESERVE)))
     return _Crew(workers, workers, in_processes=True)
 
 

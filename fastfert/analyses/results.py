@@ -75,10 +75,7 @@ class Result:
 
     def __getitem__(self, column: str) -> np.ndarray:
         """One column as a NumPy array, with NaN for null numbers."""
-        values = self._table[column]
-        if values.type == pa.int64() and not values.null_count:  # Arrow's own way would import pandas
-            return arrays.to_numpy(values, np.int64)
-        return values.to_numpy()
+        return arrays.as_they_are(self._table[column])
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         return self._table.__arrow_c_stream__(requested_schema)

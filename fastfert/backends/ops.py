@@ -94,9 +94,9 @@ def choose(flags: Array, yes: Tree, no: Tree) -> Tree:
     return unflatten(yes, chosen)
 
 
-def redo_if(flags: Sequence[Array], function: Callable[[], Tree], known: Tree) -> Tree:
+def redo_if(flags: Array, function: Callable[[], Tree], known: Tree) -> Tree:
     """`function()`, which gives the `known` result in a lane with no flag set. NumPy may then skip it."""
-    return _library(flags[:1]).redo_if(flags, function, known)
+    return _library(leaves(known)).redo_if(flags, function, known)
 
 
 def stage(function: Callable[Arguments, Tree]) -> Callable[Arguments, Tree]:
@@ -124,6 +124,11 @@ def fold_rows(
 ) -> list[Array]:
     """The sum, `maximum` or `minimum` of each of `terms(*arrays)` over the first axis, row by row."""
     return _library(arrays).fold_rows(terms, arrays, combine)
+
+
+def sum_products(columns: Sequence[Array], others: Sequence[Array] = ()) -> list[Array]:
+    """Sums over the first axis: of each column times each up to itself, and then of the `others`."""
+    return _library(columns).sum_products(columns, others)
 
 
 def stack(rows: Sequence[Array]) -> Array:

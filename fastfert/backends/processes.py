@@ -81,18 +81,29 @@ class Helper:
                 pipe.close()
 
 
-_spare: list[Helper] = []
+class Reserve:
+    """Helpers that were started before their job came."""
+
+    def __init__(self) -> None:
+        self._helpers: list[Helper] = []
+
+    def __len__(self) -> int:
+        return len(self._helpers)
+
+    def start(self, modules: Sequence[str]) -> None:
+        with contextlib.suppress(HelperFailed):
+            self._helpers.append(Helper(modules))
+            atexit.register(self._helpers[-1].stop)
+
+    def take(self) -> Helper:
+        """One of them, or else a new one."""
+        try:
+            return self._helpers.pop()
+        except IndexError:
+            return Helper()
 
 
-def start_early(modules: Sequence[str]) -> None:
-    """Have one helper start now, so that it is ready when the first job comes."""
-    with contextlib.suppress(HelperFailed):
-        _spare.append(Helper(modules))
-        atexit.register(_spare[-1].stop)
-
-
-def new_helper() -> Helper:
-    return _spare.pop() if _spare else Helper()
+RESERVE = Reserve()
 
 
 def serve() -> None:

@@ -10,7 +10,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Protocol, TypeVar
 
 from ..errors import InputError, whole_number
-from .processes import Helper, HelperFailed, new_helper
+from .processes import RESERVE, Helper, HelperFailed
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -90,7 +90,7 @@ def map_in_processes(
     with contextlib.closing(ordered_map(run, items, workers)) as results, contextlib.ExitStack() as helpers:
         with contextlib.suppress(HelperFailed):
             for _ in range(workers - 1):
-                helper = new_helper()
+                helper = RESERVE.take()
                 helpers.callback(helper.stop)
                 threading.Thread(target=enlist, args=[helper], daemon=True).start()
         for result in results:  # noqa: UP028  (yield from would close the threads first)

@@ -10,6 +10,7 @@ from ..schedules import arrays, warning_codes
 from ..schedules.statuses import NOT_CONVERGED, STATUSES
 from .measures.assessment import SUMS
 from .measures.curve_measures import MEASURES
+from .measures.program import Description
 from .measures.statistics import statistics
 from .measures.warnings import find_warnings
 from .observations import observe
@@ -52,8 +53,11 @@ class Fitted(NamedTuple):
 
 
 def fit_block(block: Block) -> Fitted:
+    return with_statistics(block, fit_rates(block.backend, block.plan, block.inputs))
+
+
+def with_statistics(block: Block, found: Description) -> Fitted:
     plan = block.plan
-    found = fit_rates(block.backend, plan, block.inputs)
     solution, sums = Solution.of(found.solutions), dict(zip(SUMS, found.sums))
     points, n_points = found.solutions[: len(plan.lower)].T, solution.n_points.astype(np.int64)
     status = solution.status.astype(np.int8)

@@ -1,7 +1,5 @@
 """Least squares and Poisson deviance, as objectives for the solver."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 from ..backends import ops
@@ -11,6 +9,9 @@ from ..solver.levenberg_marquardt import Box, Quadratic, normal_equations
 from .quadrature.age_rules import Rule
 from .quadrature.edges import box_near_edges
 from .quadrature.evaluation import over_intervals
+
+# Of a cost, as a share of its scale, in double and in single precision.
+ROUNDING = {"least_squares": (1e-27, 1e-14), "poisson": (1e-15, 2e-7)}
 
 
 def least_rate(rates: Array) -> float:
@@ -29,14 +30,22 @@ def masked(target: Array, *weights: Array | None) -> tuple[Array, Array]:
 
 def scaled(root: Array, arrays: list[Array]) -> list[Array]:
     """Products that ignore whatever the curve gives at a missing age."""
-    present = root > 0
-    return [ops.where(present, root * array, 0.0) for array in arrays]
+    return ops.redo_if(
+        root != 1, lambda: [ops.where(root > 0, root * array, 0.0) for array in arrays], arrays
+    )
 
 
 def unit_deviance(observed: Array, fitted: Array) -> Array:
     """The Poisson deviance per woman-year."""
     ratio = ops.where(observed > 0, observed * (1 / fitted), 1.0)
     return 2 * (observed * ops.log(ratio) - (observed - fitted))
+
+
+class Weighted(NamedTuple):
+    """Tiles (ages, lanes), both zero at missing ages."""
+
+    observed: Array
+    weight: Array  # for least squares, its square root
 
 
 class Objective(NamedTuple):
@@ -53,21 +62,16 @@ class Objective(NamedTuple):
     def box_at(self, rule: Rule, box: Box, point: list[Array]) -> Box:
         return box_near_edges(self.model, rule, box, point)
 
-    def prepare(
-        self, rule: Rule, target: Array, weights: Array | None, exposure: Array | None
-    ) -> tuple[Callable[[list[Array]], Quadratic], Array]:
+    def prepare(self, target: Array, weights: Array | None, exposure: Array | None) -> tuple[Weighted, Array]:
         observed, weight = masked(target, weights, exposure)
-        curve = partial(over_intervals, self.model, rule)
-        if self.loss == "poisson":
-            births = self.size(observed, weight)
-            return lambda point: _poisson(observed, weight, *curve(point)), births * ops.by_precision(
-                births, 1e-15, 2e-7
-            )
-        root = weight if weights is None else ops.sqrt(weight)
-        squares = self.size(observed, weight)
-        return lambda point: _least_squares(observed, root, *curve(point)), squares * ops.by_precision(
-            squares, 1e-27, 1e-14
-        )
+        size = self.size(observed, weight)
+        rounding = size * ops.by_precision(size, *ROUNDING[self.loss])
+        takes_root = self.loss != "poisson" and weights is not None
+        return Weighted(observed, ops.sqrt(weight) if takes_root else weight), rounding
+
+    def linearise(self, rule: Rule, data: Weighted, point: list[Array]) -> Quadratic:
+        quadratic = _poisson if self.loss == "poisson" else _least_squares
+        return quadratic(*data, *over_intervals(self.model, rule, point))
 
 
 def _least_squares(observed: Array, root: Array, value: Array, *jacobian: Array) -> Quadratic:

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..backends import Backend
-from ..backends.numpy.runner import map_rows
+from ..backends.numpy.runner import HOST, map_rows
 from ..backends.ops import Array
 from ..backends.trees import map_leaves
 from ..models.definition import LinearModel
@@ -33,6 +33,7 @@ from .search.tables import SearchTables, search_tables, with_room
 from .search.waves import fitting_waves, refitting_waves
 
 Results = TypeVar("Results")
+Preparation = Callable[[Backend, Plan, Observations, Array], None]  # from blank data and solutions
 
 
 class Inputs(NamedTuple):
@@ -48,14 +49,25 @@ class Inputs(NamedTuple):
 
 
 def fit_rates(backend: Backend, plan: Plan, inputs: Inputs) -> Description:
-    compile_ahead(backend, plan, inputs)
+    compile_fit(backend, plan, inputs)
 
     def one_call(backend: Backend, rows: slice) -> Description:
         some = inputs.take(rows)
         data = _load(backend, plan, observe(plan, some.rates, some.exposure, some.weights))
-        solutions = _solve(backend, plan, some, data, refits=False)
-        assessed = _assess(backend, plan, some, data, solutions)
-        return _describe(backend, plan, len(some.rates), solutions, assessed, data.target)
+        return _describe(backend, plan, some, data, _solve(backend, plan, some, data, refits=False))
+
+    return _in_calls(backend, plan, len(inputs.rates), one_call)
+
+
+def fit_before_refits(backend: Backend, plan: Plan, inputs: Inputs) -> Description:
+    """These fits are few beside their replicates, so programs to describe them are not worth compiling."""
+    _compile_ahead(backend, plan, inputs, _prepare_measures)
+
+    def one_call(backend: Backend, rows: slice) -> Description:
+        some = inputs.take(rows)
+        data = observe(plan, some.rates, some.exposure, some.weights)
+        solutions = np.asarray(_solve(backend, plan, some, _load(backend, plan, data), refits=False))
+        return _describe(HOST, plan, some, *_load(HOST, plan, (data, solutions[: len(some.rates)])))
 
     return _in_calls(backend, plan, len(inputs.rates), one_call)
 
@@ -80,9 +92,7 @@ def describe_points(backend: Backend, plan: Plan, inputs: Inputs, points: np.nda
         some = inputs.take(rows)
         data = observe(plan, some.rates, some.exposure, some.weights)
         solutions = _solutions_at(points[rows], _screen_on_host(plan, some, data, signed=False))
-        data, solutions = _load(backend, plan, (data, solutions))
-        assessed = _assess(backend, plan, some, data, solutions)
-        return _describe(backend, plan, len(some.rates), solutions, assessed, data.target)
+        return _describe(backend, plan, some, *_load(backend, plan, (data, solutions)))
 
     return _in_calls(backend, plan, len(points), one_call)
 
@@ -98,27 +108,53 @@ def measure_points(backend: Backend, plan: Plan, points: np.ndarray) -> np.ndarr
     return _in_calls(backend, plan, len(points), one_call)
 
 
-def compile_ahead(backend: Backend, plan: Plan, inputs: Inputs, refits: bool = False) -> None:
+def compile_fit(backend: Backend, plan: Plan, inputs: Inputs) -> None:
+    _compile_ahead(backend, plan, inputs, _prepare_description)
+
+
+class _Given(NamedTuple):
+    """Which of the optional tables a job has."""
+
+    weights: bool
+    exposure: bool
+    starts: bool
+
+
+def _compile_ahead(backend: Backend, plan: Plan, inputs: Inputs, later_programs: Preparation) -> None:
     """Have the programs that such inputs need compiled side by side, and not each when its turn comes."""
-    present = [table is not None for table in (inputs.weights, inputs.exposure)]
-    backend.run_job(lambda own: _prepare(own, plan, *present, inputs.starts is not None, refits))
+    given = _Given(inputs.weights is not None, inputs.exposure is not None, inputs.starts is not None)
+    backend.run_job(lambda own: _prepare(own, plan, given, later_programs))
 
 
 @functools.lru_cache(maxsize=256)
-def _prepare(backend: Backend, plan: Plan, weights: bool, exposure: bool, given: bool, refits: bool) -> None:
-    def blank(columns: int, present: bool = True) -> Array:
-        return _load(backend, plan, np.empty((0, columns))) if present else None
+def _prepare(backend: Backend, plan: Plan, given: _Given, later_programs: Preparation) -> None:
+    by_age = _blank(backend, plan, len(plan.grid))
+    has_exposure = given.exposure and not plan.running_sum
+    data = Observations(by_age, by_age if given.weights else None, by_age if has_exposure else None)
+    if not isinstance(plan.model, LinearModel):
+        tables, starts = (
+            _search_tables(backend, plan, False, given.starts),
+            _blank(backend, plan, len(plan.lower)),
+        )
+        backend.prepare(
+            search_schedules, Objective(plan.model, plan.loss), tables, _for_loss(plan, data), starts
+        )
+    later_programs(backend, plan, data, _blank(backend, plan, solution_width(plan.model)))
 
-    model, ages, objective = plan.model, len(plan.grid), Objective(plan.model, plan.loss)
-    data = Observations(blank(ages), blank(ages, weights), blank(ages, exposure and not plan.running_sum))
-    if not isinstance(model, LinearModel):
-        search = _search_tables(backend, plan, False, given)
-        backend.prepare(search_schedules, objective, search, _for_loss(plan, data), blank(len(plan.lower)))
-    tables, solutions = _describing_tables(backend, plan), blank(solution_width(model))
-    backend.prepare(describe, model, tables, solutions, blank(assessment_width(model)), data.target)
-    backend.prepare(assess, objective, tables, solutions, data, blank(ages, _needs_variances(plan, data)))
-    if refits:
-        backend.prepare(measure_alone, model, tables.quadrature, solutions)
+
+def _prepare_description(backend: Backend, plan: Plan, data: Observations, solutions: Array) -> None:
+    tables, assessed = _describing_tables(backend, plan), _blank(backend, plan, assessment_width(plan.model))
+    variances = data.target if _needs_variances(plan, data) else None
+    backend.prepare(describe, plan.model, tables, solutions, assessed, data.target)
+    backend.prepare(assess, Objective(plan.model, plan.loss), tables, solutions, data, variances)
+
+
+def _prepare_measures(backend: Backend, plan: Plan, _: Observations, solutions: Array) -> None:
+    backend.prepare(measure_alone, plan.model, _describing_tables(backend, plan).quadrature, solutions)
+
+
+def _blank(backend: Backend, plan: Plan, columns: int) -> Array:
+    return _load(backend, plan, np.empty((0, columns)))
 
 
 def _for_loss(plan: Plan, data: Observations) -> Observations:
@@ -166,24 +202,25 @@ def _solve(backend: Backend, plan: Plan, inputs: Inputs, data: Observations, ref
     return backend.call(search_schedules, objective, tables, count, fitted, _load(backend, plan, given))[0]
 
 
-def _assess(backend: Backend, plan: Plan, inputs: Inputs, data: Observations, solutions: Array) -> Array:
-    variances = None
-    if _needs_variances(plan, data) and inputs.exposure is not None:
-        rates, years = without_weightless(inputs.rates, inputs.weights), inputs.exposure
-        with np.errstate(all="ignore"):
-            variances = _load(
-                backend, plan, plausible_rates(plan.grid, rates, years / plan.design_effect) / years
-            )
-    objective, tables = Objective(plan.model, plan.loss), _describing_tables(backend, plan)
-    return backend.call(assess, objective, tables, len(inputs.rates), solutions, data, variances)
-
-
 def _describe(
-    backend: Backend, plan: Plan, count: int, solutions: Array, assessed: Array, target: Array
+    backend: Backend, plan: Plan, inputs: Inputs, data: Observations, solutions: Array
 ) -> Description:
-    return backend.call(
-        describe, plan.model, _describing_tables(backend, plan), count, solutions, assessed, target
+    objective, tables, count = (
+        Objective(plan.model, plan.loss),
+        _describing_tables(backend, plan),
+        len(inputs.rates),
     )
+    variances = _load(backend, plan, _variances(plan, inputs)) if _needs_variances(plan, data) else None
+    assessed = backend.call(assess, objective, tables, count, solutions, data, variances)
+    return backend.call(describe, plan.model, tables, count, solutions, assessed, data.target)
+
+
+def _variances(plan: Plan, inputs: Inputs) -> np.ndarray:
+    """Of rates from Poisson counts."""
+    assert inputs.exposure is not None
+    rates = without_weightless(inputs.rates, inputs.weights)
+    with np.errstate(all="ignore"):
+        return plausible_rates(plan.grid, rates, inputs.exposure / plan.design_effect) / inputs.exposure
 
 
 def _measure(backend: Backend, plan: Plan, count: int, solutions: Array) -> Array:

@@ -12,6 +12,7 @@ from .definition import LinearModel, Model
 from .polynomials import POLYNOMIALS
 
 DEFAULT_MODEL = "skew_logistic"
+REPORTED_MODELS = (DEFAULT_MODEL, "hadwiger", "gamma")
 _FAMILIES = (skewed, hadwiger, pearson, peristera_kostaki, gompertz, brass, coale_trussell, quadratic_spline)
 _CURVES = [item for family in _FAMILIES for item in vars(family).values() if isinstance(item, Model)]
 _MODELS = {model.name: model for model in (*_CURVES, *POLYNOMIALS, cubic_spline((15.0, 32.5, 50.0)))}

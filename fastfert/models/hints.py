@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..backends import ops
 from ..backends.ops import Array
 
 # Rivals as a user writes them, in NumPy: from fits (schedules, parameters) and the sorted ages, sets of
@@ -17,6 +18,10 @@ class Rival(NamedTuple):
 
     worthwhile: Array
     point: list[Array]
+
+    def or_else(self, other: "Rival") -> "Rival":
+        point = [ops.where(self.worthwhile, own, others) for own, others in zip(self.point, other.point)]
+        return Rival(self.worthwhile | other.worthwhile, point)
 
 
 class Rivals(NamedTuple):
@@ -40,6 +45,6 @@ class SearchHints(NamedTuple):
     starts: tuple[int, int] = (32, 32)  # for every schedule, and again for doubtful fits
     niches: tuple[Niche, ...] = ()
     rivals: Rivals | RivalsByRow | None = None
-    kinked: bool = False  # the cost has small pits as an end of the support passes each age, so all fits hop
+    kinked: bool = False  # the cost has small pits as an end of the support passes each age, so all fits jump
     niches_for_all: bool = False  # the niches hold optima of smooth schedules too, so all fits try them
     patient: bool = False  # the winning start often lags at first, so the race drops starts late

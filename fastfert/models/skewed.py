@@ -22,27 +22,27 @@ FAR_LOBES = (
 
 
 def _rivals(point: list[Array], ages: Array) -> list[Rival]:
+    # No fit is both nearly symmetric and steep, so those two rivals can share a wave.
+    return [_other_side(point, -1), _other_side(point, 1).or_else(_cliff(point, ages))]
+
+
+def _other_side(point: list[Array], side: int) -> Rival:
+    """A nearly symmetric schedule has an optimum on each side of zero skew."""
     level, location, scale, skew = point
+    new_skew = 0.6 * side
+    same_mean = location + 1.15 * scale * (skew - new_skew)
+    return Rival(abs(skew + 0.45 * side) < 0.6, [level, same_mean, scale, new_skew])
 
-    # A nearly symmetric schedule has an optimum on each side of zero skew.
-    rivals = [
-        Rival(
-            abs(skew + 0.45 * side) < 0.6,
-            [level, location + 1.15 * scale * (skew - 0.6 * side), scale, 0.6 * side],
-        )
-        for side in (-1, 1)
-    ]
 
-    # A flank that rises between two ages may do better as a cliff, with one age part of the way up.
-    steepness, gap = abs(skew), (ages[1:] - ages[:-1]).max(initial=0)
-    nearest = ages[abs(ages[:, None] - location).argmin(axis=0)]
-    cliff = [
-        level,
-        nearest + (location - nearest) * steepness / 20,
-        scale,
-        special.where(skew > 0, 20.0, -20.0),
-    ]
-    return [*rivals, Rival((steepness * gap > 2.5 * scale) & (steepness > 1.5) & (steepness < 15), cliff)]
+def _cliff(point: list[Array], ages: Array) -> Rival:
+    """A flank that rises between two ages may do better as a cliff, with one age part of the way up."""
+    level, location, scale, skew = point
+    steepness, widest_gap = abs(skew), (ages[1:] - ages[:-1]).max(initial=0)
+    is_steep = (steepness * widest_gap > 2.5 * scale) & (steepness > 1.5) & (steepness < 15)
+    nearest_age = ages[abs(ages[:, None] - location).argmin(axis=0)]
+    same_rate_there = nearest_age + (location - nearest_age) * steepness / SKEW.upper
+    steepest = special.where(skew > 0, float(SKEW.upper), float(SKEW.lower))
+    return Rival(is_steep, [level, same_rate_there, scale, steepest])
 
 
 def _skew_logistic_integral(x: Array, level: Array, location: Array, scale: Array, skew: Array) -> Terms:

@@ -1,7 +1,6 @@
 """The pieces of a self-contained web page."""
 
 import base64
-import io
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from html import escape
@@ -13,8 +12,9 @@ from ..display import printable
 from ..schedules.collection import Schedules
 from ..version import __version__
 from .fonts import use_installed_fonts
-from .style import save
+from .style import as_png
 
+PAGE_DPI = 130
 STYLE = """body{font:15px/1.5 system-ui,sans-serif;color:#222;max-width:960px;margin:2em auto;padding:0 1em}
 h2{margin-top:1.6em;border-bottom:1px solid #ccc}img{max-width:100%}table{border-collapse:collapse}
 td,th{padding:.25em .9em .25em 0;text-align:left;vertical-align:top;border-bottom:1px solid #eee;
@@ -48,10 +48,8 @@ def long_table(rows: Sequence[Sequence[object]]) -> str:
 
 
 def image(figure: Figure, description: str) -> str:
-    buffer = io.BytesIO()
     use_installed_fonts(figure)
-    save(figure, buffer, "png", dpi=130)
-    encoded = base64.b64encode(buffer.getvalue()).decode()
+    encoded = base64.b64encode(as_png(figure, PAGE_DPI)).decode()
     return f'<img alt="{description}" src="data:image/png;base64,{encoded}">'
 
 

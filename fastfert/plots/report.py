@@ -35,6 +35,7 @@ from ..analyses.pooling.structure import Keys, Within
 from ..analyses.projection.result import Projection
 from ..analyses.results import WITHOUT_RATES, Result
 from ..errors import InputError, notices
+from ..models.catalogue import REPORTED_MODELS
 from ..models.definition import Model
 from ..schedules.advice import STATUS_ADVICE, WARNING_ADVICE
 from ..schedules.collection import Schedules
@@ -47,8 +48,6 @@ from .pooled_report import pooled_page, pooled_pictures
 from .result_report import projection_page, result_page
 from .selection import reopened, worst_rows
 from .style import SETTINGS
-
-DEFAULT_MODELS = ("skew_logistic", "hadwiger", "gamma")
 
 
 @dataclass(frozen=True, repr=False)
@@ -146,7 +145,7 @@ def report(
         elif pooling and not models:
             made = _on_result(pool(data, **pooling, **keywords))
         else:
-            listed = [models] if isinstance(models, str | Model) else list(models or DEFAULT_MODELS)
+            listed = [models] if isinstance(models, str | Model) else list(models or REPORTED_MODELS)
             made = _on_fits(data, listed, by, pooling, keywords)
         if file is not None:
             file.write(made.html.encode())

@@ -1,12 +1,16 @@
 """Colours, labels and saving, shared by all pictures."""
 
+import contextlib
+import io
 import os
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
 import matplotlib
 import pyarrow as pa
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ..display import cell_text
@@ -16,6 +20,7 @@ from ..errors import InputError
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 LINE_DASHES = ("-", "--", "-.", ":")
 LONGEST_LABEL = 38
+FILE_DPI = 150
 FORMATS = ("png", "svg", "pdf")
 Style = dict[str, Any]  # keywords for matplotlib
 SETTINGS: Any = {
@@ -89,9 +94,23 @@ def picture_format(path: str | os.PathLike[str]) -> str:
     return kind
 
 
-def save(figure: Figure, file: IO[bytes], kind: str, dpi: int = 150) -> None:
+def save(figure: Figure, file: IO[bytes], kind: str) -> None:
+    with _rendering():
+        figure.savefig(file, format=kind, dpi=FILE_DPI)
+
+
+def as_png(figure: Figure, dpi: int) -> bytes:
+    """For a figure that is not needed afterwards. `savefig` would draw it twice."""
+    file = io.BytesIO()
+    figure.set_dpi(dpi)
+    with _rendering():
+        FigureCanvasAgg(figure).print_png(file, pil_kwargs={"compress_level": 4})
+    return file.getvalue()
+
+
+@contextlib.contextmanager
+def _rendering() -> Iterator[None]:
     with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing|Matplotlib currently does not support"
-        )  # told already
-        figure.savefig(file, format=kind, dpi=dpi)
+        # `use_installed_fonts` has told of these.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield

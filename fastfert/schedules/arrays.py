@@ -63,6 +63,19 @@ def to_numpy(
     return values
 
 
+def as_they_are(column: pa.ChunkedArray) -> np.ndarray:
+    """What the column's own `to_numpy` gives."""
+    if column.type == pa.float64():
+        return to_numpy(column)
+    if column.type == pa.int64() and not column.null_count:
+        return to_numpy(column, np.int64)
+    if is_text(column.type):
+        coded = column.combine_chunks().dictionary_encode()
+        texts = np.array([*coded.dictionary.to_pylist(), None], object)
+        return texts[to_numpy(coded.indices, np.int32, missing=-1)]
+    return column.to_numpy()
+
+
 def decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """A dictionary column as its values, and any other as it is."""
     return column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column

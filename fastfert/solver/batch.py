@@ -1,9 +1,9 @@
 """Drive Levenberg–Marquardt over a queue of descents: a lane that has finished takes the next one waiting."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from ..backends import ops
 from ..backends.ops import Array
@@ -13,15 +13,19 @@ from . import levenberg_marquardt as lm
 
 REFILL_BELOW = 0.65  # the share of busy lanes at which filling the others is worth a pause
 _NOBODY = -1
+Constants = TypeVar("Constants", contravariant=True)
+Data = TypeVar("Data")
 
 
-class Family(Protocol):
+class Family(Protocol[Constants, Data]):
     """Problems that differ in their data alone."""
 
-    def prepare(self, constants: Any, *data: Array) -> tuple[Callable[[list[Array]], lm.Quadratic], Array]:
-        """For a tile of data: the function that linearises at a point, and the cost's rounding error."""
+    def prepare(self, *tiles: Array) -> tuple[Data, Array]:
+        """From a tile of each table: what `linearise` needs of them, and the cost's rounding error."""
 
-    def box_at(self, constants: Any, box: lm.Box, point: list[Array]) -> lm.Box:
+    def linearise(self, constants: Constants, data: Data, point: list[Array]) -> lm.Quadratic: ...
+
+    def box_at(self, constants: Constants, box: lm.Box, point: list[Array]) -> lm.Box:
         """The box for the next step from a point."""
 
 
@@ -165,10 +169,11 @@ def _refill(entering: Array, new: Descent, state: lm.State, problem: Array) -> t
 
 def _iterate(problems: Problems, rows: Array, state: lm.State, limit: Array, fewest: Array) -> lm.State:
     """Step while more than `fewest` lanes are busy."""
-    objective, constants = problems.objective, problems.constants
-    data = [None if table is None else ops.take(table, rows) for table in problems.data]
-    linearise, noise = objective.prepare(constants, *data)
-    box_at = partial(objective.box_at, constants, problems.box)
+    objective = problems.objective
+    tiles = [None if table is None else ops.take(table, rows) for table in problems.data]
+    data, noise = objective.prepare(*tiles)
+    linearise = partial(objective.linearise, problems.constants, data)
+    box_at = partial(objective.box_at, problems.constants, problems.box)
     return ops.while_loop(
         lambda state: ops.count(_is_busy(state, limit)) > fewest,
         lambda state: lm.step(linearise, box_at, noise, state, _is_busy(state, limit)),

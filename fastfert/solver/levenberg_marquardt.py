@@ -57,14 +57,10 @@ class State(NamedTuple):
 
 def normal_equations(jacobian: Sequence[Array], residual: Array, costs: Array | None = None) -> Quadratic:
     """From arrays (residuals, lanes). `costs` replaces the squared residuals for other likelihoods."""
-    size = len(jacobian)
-
-    def terms(*columns: Array) -> list[Array]:
-        return [*cholesky.products(columns[: size + 1]), *columns[size + 1 :]]
-
-    sums = ops.fold_rows(terms, [*jacobian, residual] + ([] if costs is None else [costs]))
-    *curvature, last = cholesky.triangle(sums, size + 1)
-    return Quadratic(sums[-1], last[:-1], curvature)
+    columns = [*jacobian, residual]
+    sums = ops.sum_products(columns, [] if costs is None else [costs])
+    *curvature, (*gradient, squares) = cholesky.triangle(sums, len(columns))
+    return Quadratic(squares if costs is None else sums[-1], gradient, curvature)
 
 
 def init(

@@ -33,13 +33,13 @@ class Rosenbrock(NamedTuple):
     def box_at(self, constants, box, point):
         return box
 
-    def prepare(self, constants, target):
-        def linearise(point):
-            x, y = point
-            jacobian = [ops.stack([-20 * x, 0 * x - 1]), ops.stack([0 * x + 10, 0 * x])]
-            return lm.normal_equations(jacobian, ops.stack([10 * (y - x * x), target[0] - x]))
+    def linearise(self, constants, target, point):
+        x, y = point
+        jacobian = [ops.stack([-20 * x, 0 * x - 1]), ops.stack([0 * x + 10, 0 * x])]
+        return lm.normal_equations(jacobian, ops.stack([10 * (y - x * x), target[0] - x]))
 
-        return linearise, 1e-26
+    def prepare(self, target):
+        return target, 1e-26
 
 
 @pytest.mark.parametrize("backend", ["numpy", "jax"])
@@ -117,13 +117,13 @@ class LargeResidual(NamedTuple):
     def box_at(self, constants, box, point):
         return box
 
-    def prepare(self, constants, bends):
-        def linearise(point):
-            (x,), (bend,) = point, bends
-            slopes, residuals = [0 * x + 1, 2 * bend * x + 1], [x + 1, bend * x * x + x - 1]
-            return lm.normal_equations([ops.stack(slopes)], ops.stack(residuals))
+    def prepare(self, bends):
+        return bends, 1e-26
 
-        return linearise, 1e-26
+    def linearise(self, constants, bends, point):
+        (x,), (bend,) = point, bends
+        slopes, residuals = [0 * x + 1, 2 * bend * x + 1], [x + 1, bend * x * x + x - 1]
+        return lm.normal_equations([ops.stack(slopes)], ops.stack(residuals))
 
 
 def test_large_residuals_take_under_half_the_steps_of_gauss_newton():

@@ -1,6 +1,7 @@
 """`ops` on JAX's arrays. XLA's own float64 `exp` divides, and its `log` does not vectorise on CPU."""
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TypeVar
@@ -45,7 +46,7 @@ def each(function: Callable[..., tuple[Array, ...]], vectors: Sequence[Sequence[
     return [list(results) for results in zip(*map(function, *vectors))]
 
 
-def redo_if(flags: Sequence[Array], function: Callable[[], Tree], known: Tree) -> Tree:
+def redo_if(flags: Array, function: Callable[[], Tree], known: Tree) -> Tree:
     return function()
 
 
@@ -88,6 +89,14 @@ def where(condition: Array, yes: Array, no: Array) -> Array:
     branches = [x if x.dtype == kind else lax.convert_element_type(x, kind) for x in (yes, no)]
     shape = np.broadcast_shapes(condition.shape, yes.shape, no.shape)
     return lax.select(*(jnp.broadcast_to(x, shape) for x in (condition, *branches)))
+
+
+def sum_products(columns: Sequence[Array], others: Sequence[Array]) -> list[Array]:
+    def terms(*row: Array) -> list[Array]:
+        own, rest = row[: len(columns)], row[len(columns) :]
+        return [*(a * b for i, a in enumerate(own) for b in own[: i + 1]), *rest]
+
+    return fold_rows(terms, [*columns, *others], operator.add)
 
 
 def count(flags: Array) -> Array:

@@ -60,7 +60,7 @@ def _matrix(vector: Sequence[np.ndarray], shape: tuple[int, int]) -> np.ndarray:
     return matrix
 
 
-def redo_if(flags: Sequence[np.ndarray], function: Callable[[], Tree], known: Tree) -> Tree:
+def redo_if(flags: np.ndarray, function: Callable[[], Tree], known: Tree) -> Tree:
     return function() if count(flags) else known
 
 
@@ -81,6 +81,12 @@ def fold_rows(
     terms: Callable[..., Sequence[np.ndarray]], arrays: Sequence[np.ndarray], combine: Combine
 ) -> list[np.ndarray]:
     return [_UFUNCS[combine.__name__].reduce(term) for term in terms(*arrays)]
+
+
+def sum_products(columns: Sequence[np.ndarray], others: Sequence[np.ndarray]) -> list[np.ndarray]:
+    columns = list(map(np.ascontiguousarray, columns))  # which fixes the order of summing
+    products = [np.einsum("rn,rn->n", a, b) for i, a in enumerate(columns) for b in columns[: i + 1]]
+    return products + [np.add.reduce(other) for other in others]
 
 
 def fold_sets(

@@ -8,7 +8,7 @@ from typer import Option, Typer
 
 import fastfert
 
-from ...models.catalogue import DEFAULT_MODEL
+from ...models.catalogue import DEFAULT_MODEL, REPORTED_MODELS
 from .. import terminal
 from ..options import FITTING, READING, Options, fit_keywords, no_effect, pairs, with_options
 from ..streaming import finish
@@ -24,6 +24,7 @@ from .shared import (
     Within,
     examples,
     groupings,
+    head_start,
     is_saved,
 )
 
@@ -167,6 +168,7 @@ def report(
 ) -> None:
     """One HTML page on the whole batch, which opens offline."""
     began = time.monotonic()
+    head_start(source, fitting, len(model or REPORTED_MODELS))
     pooling = pool_keywords(within, over, keep_totals, suppressed_below, standard)
     saved = _saved_result(source, data, reading, fitting, model)
     is_of_fits = bool(model or not pooling) and getattr(saved, "kind", None) != "pool"

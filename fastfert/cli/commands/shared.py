@@ -10,7 +10,7 @@ import fastfert
 
 from ..options import READING, RUNNING, Options, flags, no_effect, pairs
 
-MIDDLING_BYTES = range(300_000, 20_000_000)
+MIDDLING_BYTES = range(150_000, 20_000_000)
 Input = Annotated[
     str, Argument(metavar="INPUT", help="A file, a folder of Parquet, or - for standard input.")
 ]
@@ -52,7 +52,7 @@ def require_twin(schedules: "fastfert.Schedules", versus: list[str] | None) -> N
 
 
 def head_start(source: str, fitting: Options, models: int = 1) -> None:
-    """For a file of the size at which NumPy takes a second, and JAX does not yet pay."""
+    """For a file of the size at which NumPy takes half a second, and JAX does not yet pay."""
     is_local = not {"threads", "scheduler", "device"} & set(fitting) and fitting.get("backend") != "jax"
     if is_local and os.path.isfile(source) and os.path.getsize(source) * models in MIDDLING_BYTES:
         fastfert.expect_fits()

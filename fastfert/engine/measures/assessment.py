@@ -102,7 +102,7 @@ def _sandwich(inverse: cholesky.Triangle, columns: list[Array], noise: Array) ->
     """As a sum of each age's squared influence, which survives ill-conditioning."""
     spread = ops.sqrt(noise)
     influence = [spread * cholesky.dot(cholesky.full_row(inverse, i), columns) for i in range(len(columns))]
-    return ops.fold_rows(lambda *row: cholesky.products(row), influence)
+    return ops.sum_products(influence)
 
 
 def _errors(

@@ -8,11 +8,11 @@ import pyarrow as pa
 from ...schedules import arrays, warning_codes
 from ...schedules.ages import AgeGrid
 from ...schedules.statuses import AT_BOUND, STATUSES
-from ..block import Block, Fitted, fit_block, label_columns
+from ..block import Block, Fitted, label_columns, with_statistics
 from ..measures.curve_measures import MEASURES
 from ..plan import Plan
 from ..quadrature.predictions import on_grid
-from ..resident import Inputs, compile_ahead, refit_rates
+from ..resident import Inputs, fit_before_refits, refit_rates
 from .draws import draw, generators, seeds_from_data
 
 REPLICATES_AT_ONCE = 65_536
@@ -45,8 +45,7 @@ class _Replicates(NamedTuple):
 
 def bootstrap_block(task: tuple[Block, Resampling]) -> Resampled:
     block, request = task
-    compile_ahead(block.backend, block.plan, block.inputs, refits=True)
-    parent = fit_block(block)
+    parent = with_statistics(block, fit_before_refits(block.backend, block.plan, block.inputs))
     replicates = _replicate(block, request, parent)
     return Resampled(
         _intervals(block.plan, parent, replicates, request.level),

@@ -13,8 +13,19 @@ from ..quadrature.predictions import at_ages
 LEARNT_FILE = "starts.npz"
 REFERENCE_AGES = np.arange(9.5, 57)
 WILD_SHARE = 0.25  # of the coordinates of wide draws, taken anywhere within the bounds
+DRAWS_AT_ONCE = 256
 
 Bounds = tuple[float, ...]
+
+
+class Looks(NamedTuple):
+    """The ranges, in years, within which a curve looks like fertility."""
+
+    mean_age: tuple[float, float]
+    spread: tuple[float, float]
+
+
+USUAL, POSSIBLE = Looks((22, 34), (4, 8)), Looks((17, 40), (2, 11))
 
 
 class Library(NamedTuple):
@@ -22,17 +33,15 @@ class Library(NamedTuple):
     amplitudes: np.ndarray  # the parameters that scale the curve, and so are set in closed form
 
 
-@functools.cache
-def _learnt() -> dict[str, np.ndarray]:
-    with np.load(bundled(LEARNT_FILE)) as stored:
-        return dict(stored)
-
-
 def learnt_points(model: Model, kind: str) -> np.ndarray | None:
-    """Optima (strata, examples, parameters) of real schedules, "smooth" or made "noisy", for our own
-    curves."""
-    points = _learnt().get(f"{model.name} {kind}") if model.built_in else None
-    return None if points is None else points.astype(float)
+    """Optima (strata, examples, parameters) of real schedules, "smooth" or made "noisy"."""
+    return _stored(f"{model.name} {kind}") if model.built_in else None
+
+
+@functools.cache
+def _stored(name: str) -> np.ndarray | None:
+    with np.load(bundled(LEARNT_FILE)) as stored:
+        return stored[name].astype(float) if name in stored else None
 
 
 def typical_ranges(model: Model, lower: Bounds, upper: Bounds) -> np.ndarray:
@@ -98,27 +107,33 @@ def find_amplitudes(model: Model, points: np.ndarray, free: np.ndarray) -> np.nd
 @functools.lru_cache(maxsize=256)
 def library(model: Model, lower: Bounds, upper: Bounds, strata: int, niche: int | None) -> Library:
     """Independent of the data's age grid, so that a schedule's starts do not depend on its neighbours."""
-    size, ranges = (
-        strata * (1024 if strata == 1 else 64),
-        {} if niche is None else model.hints.niches[niche].ranges,
-    )
-    narrowed = replace(
-        model, parameters=tuple(replace(p, typical=ranges.get(p.name, p.typical)) for p in model.parameters)
-    )
+    ranges = {} if niche is None else model.hints.niches[niche].ranges
+    parameters = tuple(replace(p, typical=ranges.get(p.name, p.typical)) for p in model.parameters)
+    size, looks = (1024, USUAL) if strata == 1 else (64 * strata, POSSIBLE)
     wild = 0 if strata == 1 or ranges else WILD_SHARE
-    points = draw(narrowed, lower, upper, np.random.default_rng(strata), max(4 * size, 4096), wild)
-    curves = at_ages(model, points, REFERENCE_AGES)
-    plausible = ((22, 34), (4, 8)) if strata == 1 else ((17, 40), (2, 11))
-    points = points[np.argsort(strangeness(curves, *plausible), kind="stable")[:size]]
-    amplitudes = find_amplitudes(model, points[:8], np.less(lower, upper))
+    rng = np.random.default_rng(strata)
+    drawn = draw(replace(model, parameters=parameters), lower, upper, rng, max(4 * size, 4096), wild)
+    points, free = _least_strange(model, drawn, looks, size), np.less(lower, upper)
+    amplitudes = find_amplitudes(model, points[:8], free)
+    shape_axes = np.flatnonzero(free & ~amplitudes)[::-1].tolist() or [0]
+    niche_axis = [model.names.index(name) for name in ranges][:1]
+    return Library(_in_strata(points, niche_axis or shape_axes, strata), amplitudes)
 
-    # Halve at the median of each shape parameter in turn, so that every stratum is a different region.
-    axes = np.flatnonzero(np.less(lower, upper) & ~amplitudes)[::-1].tolist() or [0]
-    axes = [model.names.index(name) for name in ranges][:1] or axes
+
+def _least_strange(model: Model, points: np.ndarray, looks: Looks, count: int) -> np.ndarray:
+    """The first `count` that look right, filled up with the nearest misses."""
+    misses = np.empty(0)
+    while len(misses) < len(points) and np.count_nonzero(misses == 0) < count:
+        some = points[len(misses) :][:DRAWS_AT_ONCE]
+        misses = np.append(misses, strangeness(at_ages(model, some, REFERENCE_AGES), *looks))
+    return points[np.argsort(misses, kind="stable")[:count]]
+
+
+def _in_strata(points: np.ndarray, axes: list[int], strata: int) -> np.ndarray:
+    """Halved at the median of each of those parameters in turn, so that every stratum is another region."""
     grouped = points[None]
     for depth in range(strata.bit_length() - 1):
         order = np.argsort(grouped[:, :, axes[depth % len(axes)]], axis=1, kind="stable")
-        grouped = np.take_along_axis(grouped, order[:, :, None], axis=1).reshape(
-            2 * len(grouped), -1, len(lower)
-        )
-    return Library(grouped, amplitudes)
+        ordered = np.take_along_axis(grouped, order[:, :, None], axis=1)
+        grouped = ordered.reshape(2 * len(grouped), -1, points.shape[1])
+    return grouped
