@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..backends.numpy.runner import HOST
-from ..engine.measures.assessment import SUMS
+from ..engine.measures.assessment import Sums
 from ..engine.measures.curve_measures import MEASURES
 from ..engine.observations import Observations, observe
 from ..engine.plan import Plan, make_plan
@@ -81,9 +81,9 @@ class SavedModel:
         observed = observe(plan, *inputs[:3])
         points, table = plan.from_reported(fit.parameters), fit.to_arrow()
         found = describe_points(HOST, plan, inputs, points)
-        sums, covariance = dict(zip(SUMS, found.sums)), found.covariance
+        sums, covariance = Sums(*found.sums), found.covariance
         three_nodes = version == 1 and plan.age_rule == "mean" and plan.model.cumulative is None
-        again = _format_1_sse(plan, observed, points) if three_nodes else sums["sse"]
+        again = _format_1_sse(plan, observed, points) if three_nodes else sums.sse
         sse = arrays.to_numpy(table["sse"])
         if not (np.isnan(sse) | np.isclose(again, sse, rtol=1e-4, atol=1e-14)).all():
             raise self.mismatch()

@@ -29,8 +29,9 @@ def _tune_process() -> None:
 
 def main() -> None:
     _tune_process()
-    from .commands import app
+    from .commands import make_app
 
+    app = make_app(*sys.argv[1:2])
     terminal.show_notices()
     try:
         with endings.stopped_by_signals(), endings.checked_output():

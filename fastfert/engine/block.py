@@ -8,7 +8,7 @@ import pyarrow as pa
 from ..backends import Backend, backends_for
 from ..schedules import arrays, warning_codes
 from ..schedules.statuses import NOT_CONVERGED, STATUSES
-from .measures.assessment import SUMS
+from .measures.assessment import Sums
 from .measures.curve_measures import MEASURES
 from .measures.program import Description
 from .measures.statistics import statistics
@@ -58,10 +58,10 @@ def fit_block(block: Block) -> Fitted:
 
 def with_statistics(block: Block, found: Description) -> Fitted:
     plan = block.plan
-    solution, sums = Solution.of(found.solutions), dict(zip(SUMS, found.sums))
+    solution, sums = Solution.of(found.solutions), Sums(*found.sums)
     points, n_points = found.solutions[: len(plan.lower)].T, solution.n_points.astype(np.int64)
     status = solution.status.astype(np.int8)
-    status[sums["impossible"] > 0] = NOT_CONVERGED
+    status[sums.impossible > 0] = NOT_CONVERGED
 
     data = observe(plan, block.rates, block.exposure, block.weights)
     columns = dict(zip(plan.model.names, plan.reported(points)))
@@ -70,7 +70,7 @@ def with_statistics(block: Block, found: Description) -> Fitted:
     columns["tfr_observed"] = solution.tfr_observed
     counts = data if plan.loss == "poisson" else None
     columns |= statistics(sums, n_points, int(plan.free.sum()), counts, plan.design_effect)
-    columns |= {"has_negative": sums["negatives"], "age_from": solution.age_from, "age_to": solution.age_to}
+    columns |= {"has_negative": sums.negatives, "age_from": solution.age_from, "age_to": solution.age_to}
     columns |= {"n_points": n_points, "iterations": solution.iterations.astype(np.int64)}
     warnings = find_warnings(plan, data, block.unexposed_births, points, columns, found.steepest_step)
     fitted = Fitted(status, points, found.covariance, columns, warnings)

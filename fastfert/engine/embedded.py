@@ -60,7 +60,7 @@ def fitting_tables(plan: Plan, starts: int | None) -> FittingTables:
         search = search_tables(
             plan, fitting_waves(plan, given=False) if starts is None else one_race(plan, starts)
         )
-    return FittingTables(demands_of(plan), rule_of(plan), quadrature(plan.grid), search)
+    return FittingTables(demands_of(plan), rule_of(plan), quadrature(plan.model, plan.grid), search)
 
 
 def fit_table(

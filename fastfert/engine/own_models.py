@@ -44,8 +44,9 @@ def prepare(model: Model, wanted_backend: str) -> Prepared:
     token = (
         hashlib.sha256(repr((fingerprints, details)).encode()).hexdigest() if compiles else uuid.uuid4().hex
     )
-    # A built-in's integral would be carried along by dataclasses.replace, whatever became of its function.
-    return Prepared(replace(model, **adapted, integral=None, token=f"#{token}", built_in=False), compiles)
+    # dataclasses.replace carries these along from a built-in, whatever has become of its function.
+    adapted |= {"integral": None, "flank": None, "built_in": False}
+    return Prepared(replace(model, **adapted, token=f"#{token}"), compiles)
 
 
 def _adapt(model: Model, function: Function, wanted_backend: str) -> tuple[Function, str | None]:

@@ -124,7 +124,7 @@ def _moment_slopes(plan: Plan, point: Array, rates: Array, optimal: Array) -> Ar
         return jnp.zeros((len(Moments._fields), len(point)), point.dtype)
     column = jnp.where(optimal, rates, 1)[:, None]
     screening = screen(_in_precision(demands_of(plan), point), column, column)
-    rule = _in_precision(quadrature(plan.grid).at(RULES - 1), point)
+    rule = _in_precision(quadrature(plan.model, plan.grid).at(RULES - 1), point)
     span = Span(*jax.lax.stop_gradient((screening.age_from, screening.age_to)))
     moments = integrate(plan.model, rule, span, dual.variables(list(point[:, None]))).moments
     return jnp.array([[jnp.sum(slope) for slope in dual.parts(moment, len(point))[1:]] for moment in moments])

@@ -12,6 +12,7 @@ from ..backends.ops import Array
 from .hints import Niche, Rivals, RivalsByRow, SearchHints
 
 SMALLEST_AMPLITUDE = 1e-10  # stands in for the open lower bound 0
+FLANK_SLOPE = 0.8  # a curve changes by at most this share of its height within its flank's width
 # They add up to a cumulative curve. Each is differenced by itself, so that a far tail is not lost
 # in rounding.
 Terms = tuple[Array, ...]
@@ -58,6 +59,13 @@ class Edge(NamedTuple):
     inward: int  # 1 if the support lies above it, -1 if below
 
 
+class Flank(NamedTuple):
+    """The one place where a smooth curve with a single peak can be as steep as a cliff."""
+
+    age: Array
+    width: Array  # in years
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """`function(x, *parameters)` gives births per woman-year at exact age x, elementwise.
@@ -78,9 +86,7 @@ class Model:
     kinked: InitVar[bool | None] = None
     smooth: bool = False  # no kinks and no narrow second hump, so that a short quadrature may do
     can_be_negative: bool = False
-    cumulative: Callable[..., Array] | None = (
-        None  # if given, intervals take its differences under any age rule
-    )
+    cumulative: Callable[..., Array] | None = None  # intervals take its differences, under any age rule
     humps: tuple[tuple[str, ...], ...] = ()  # two interchangeable sets of parameters, position first
     ordered: tuple[str, ...] = ()  # parameters that must increase, by at least `least_gap`
     least_gap: float = 0.0
@@ -89,6 +95,7 @@ class Model:
     integral: Callable[..., Terms] | None = field(default=None, kw_only=True)  # gives exact means over groups
     integral_is_exact: bool = field(default=True, kw_only=True)  # or else good to about a millionth
     stepped: bool = field(default=False, kw_only=True)  # the curve jumps at birthdays
+    flank: Callable[..., Flank] | None = field(default=None, kw_only=True)  # from the parameters
     hints: SearchHints = field(default=SearchHints(), kw_only=True)
 
     def __post_init__(self, *shorthands: Any) -> None:

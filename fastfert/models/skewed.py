@@ -1,7 +1,7 @@
 """A symmetric density, skewed by its own distribution function."""
 
 from . import special
-from .definition import Parameter, Terms, built_in, level, shift
+from .definition import Flank, Parameter, Terms, built_in, level, shift
 from .hints import Niche, Rival, Rivals, SearchHints
 from .skew_logistic_area import signed_tail
 from .special import Array
@@ -45,6 +45,10 @@ def _cliff(point: list[Array], ages: Array) -> Rival:
     return Rival(is_steep, [level, same_rate_there, scale, steepest])
 
 
+def _flank(level: Array, location: Array, scale: Array, skew: Array) -> Flank:
+    return Flank(location, scale / special.maximum(abs(skew), 1.0))
+
+
 def _skew_logistic_integral(x: Array, level: Array, location: Array, scale: Array, skew: Array) -> Terms:
     z = (x - location) * special.inverse(scale)
     return level * (z > 0), level * signed_tail(z, skew)
@@ -57,6 +61,7 @@ def _skew_logistic_integral(x: Array, level: Array, location: Array, scale: Arra
     SKEW,
     source="Mishra, Singh & Singh 2017",
     smooth=True,
+    flank=_flank,
     integral=_skew_logistic_integral,
     integral_is_exact=False,
     hints=SearchHints(starts=(1, 16), rivals=Rivals(_rivals)),
@@ -92,6 +97,7 @@ def flexible_skew_logistic(
     SKEW,
     source="Azzalini 1985",
     smooth=True,
+    flank=_flank,
     hints=SearchHints(starts=(8, 16), rivals=Rivals(_rivals)),
 )
 def skew_normal(x: Array, level: Array, location: Array, scale: Array, skew: Array) -> Array:

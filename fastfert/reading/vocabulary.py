@@ -11,7 +11,11 @@ class Words:
     """A set of words, which may stand anywhere in a name. Call it on the name."""
 
     def __init__(self, whole: str, within: str = "(?!)") -> None:
-        self._pattern = re.compile(rf"\b(?:{whole})\b|{within}")
+        self._text = rf"\b(?:{whole})\b|{within}"
+
+    @functools.cached_property
+    def _pattern(self) -> re.Pattern[str]:
+        return re.compile(self._text)
 
     def __call__(self, name: str) -> bool:
         return bool(self._pattern.search(words(name)))

@@ -79,6 +79,23 @@ def test_measures_of_a_curve_that_starts_with_a_jump():
     np.testing.assert_allclose(found, [moments[0], moments[1] / moments[0], 18.3, 0.5], rtol=2e-4)
 
 
+@pytest.mark.parametrize("name", ["skew_logistic", "skew_normal"])
+@pytest.mark.parametrize("ages", [range(15, 50, 5), range(10, 35, 5), range(36, 50)])
+def test_measures_and_cliffs_of_skewed_curves_however_steep(name, ages):
+    rng, first, last = np.random.default_rng(5), ages.start, ages.stop
+    schedule = Schedules.from_arrays(np.full(len(ages), 0.1), ages)
+    x = np.linspace(first, last, 200_001)
+    for _ in range(12):
+        point = {"level": 2, "location": rng.uniform(first, last), "scale": 0.5 * 80 ** rng.random()}
+        point["skew"] = rng.choice([-1, 1]) * 20 ** rng.uniform(-0.5, 1)
+        fit, curve = fastfert.fit(schedule, name, fixed=point), FORMULAS[name](x, **point)
+        area, moment = (integrate.simpson(curve * x**power, x=x) for power in (0, 1))
+        np.testing.assert_allclose([fit["tfr"][0], fit["mean_age"][0]], [area, moment / area], rtol=2e-6)
+        assert fit["peak_age"][0] == pytest.approx(x[curve.argmax()], abs=1e-3)
+        fifths = FORMULAS[name](np.linspace(first, last, 5 * len(ages) + 1), **point)
+        assert ("cliff" in fit["warnings"][0]) == (np.abs(np.diff(fifths)).max() > 0.45 * curve.max())
+
+
 @pytest.mark.parametrize(("k", "spare"), [(1, 1), (3, 3), (2, 40), (7, 900)])
 def test_the_f_test(k, spare):
     unexplained = np.geomspace(1e-4 ** (3 / max(spare, 3)), 1, 50)

@@ -9,11 +9,7 @@ import fastfert
 from . import estimating, fitting, information, pictures, pooling, projecting
 from .shared import examples
 
-app = typer.Typer(
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+GROUPS = (fitting, pooling, estimating, projecting, pictures, information)
 
 
 def _version(wanted: bool) -> None:
@@ -22,12 +18,25 @@ def _version(wanted: bool) -> None:
         raise typer.Exit()
 
 
-@app.callback(epilog=examples("example | fastfert fit -", "fit districts.csv -m hadwiger -o fits.parquet"))
 def _main(
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
 ) -> None:
     """Fit fertility curves to many age-specific fertility schedules at once."""
 
 
-for _group in (fitting, pooling, estimating, projecting, pictures, information):
-    app.add_typer(_group.app)
+def make_app(first_word: str = "") -> typer.Typer:
+    """With only the command of that name, if there is one. Typer takes milliseconds over each."""
+    app = typer.Typer(
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    epilog = examples("example | fastfert fit -", "fit districts.csv -m hadwiger -o fits.parquet")
+    app.callback(epilog=epilog)(_main)
+    commands = [command for group in GROUPS for command in group.app.registered_commands]
+    named = [command for command in commands if command.callback and command.callback.__name__ == first_word]
+    app.registered_commands += named or commands
+    return app
+
+
+app = make_app()

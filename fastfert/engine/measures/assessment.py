@@ -1,6 +1,7 @@
 """How well each fit matches its data, and the covariance of its parameters."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,32 @@ from ..search.solutions import Solution
 
 RIDGE = 1e-13
 MOST_INFLATION = 1e10  # of a variance by the other parameters, beyond which it counts as unidentified
-SUMS = ("sse", "sst", "relative_error", "negatives", "deviance", "pearson", "impossible")
+
+
+class Sums(NamedTuple):
+    """Over a schedule's ages. The last three are zero but for a Poisson fit."""
+
+    sse: Array
+    sst: Array
+    relative_error: Array
+    negatives: Array  # ages at which the curve is below zero
+    deviance: Array
+    pearson: Array
+    impossible: Array  # ages with births that the curve rules out
+
+
+class Assessment(NamedTuple):
+    """A table of assessments has these runs of columns."""
+
+    sums: Array
+    errors: Array
+    covariance: Array  # its lower triangle
+
+    @classmethod
+    def of(cls, model: Model, columns: Array) -> "Assessment":
+        first_error = len(Sums._fields)
+        first_covariance = first_error + len(model.parameters)
+        return cls(columns[:first_error], columns[first_error:first_covariance], columns[first_covariance:])
 
 
 def full_matrices(triangles: np.ndarray, size: int) -> np.ndarray:
@@ -37,30 +63,30 @@ def assess_tile(
     data: Observations,
     variances: Array | None,
 ) -> tuple[Array, list[Array]]:
-    """The curve's values; and the `SUMS`, the errors and the covariance."""
+    """The curve's values; and the columns of its `Assessment`."""
     model, point = objective.model, solution.point
     observed, weight = masked(data.target, data.weights)
     years = masked(*data)[1] if objective.loss == "poisson" else None
     values, *jacobian = over_intervals(model, rule, point)
     fitted, *columns = _linearised(weight, years, values, *jacobian)
     sums, count, information = _residual_sums(observed, weight, fitted, columns)
-    sse = sums[0]
+    if years is not None:
+        sums = _with_likelihood(sums, observed, years, fitted)
 
     held = [(value <= low) | (value >= high) for value, low, high in zip(point, box.lower, box.upper)]
     inverse = _inverse(_factor(information, held))
     if data.exposure is None:
         spare = count - ops.count(box.lower < box.upper)
-        variance = ops.where(spare > 0, sse / spare, math.nan)
+        variance = ops.where(spare > 0, sums.sse / spare, math.nan)
         covariance = [entry * variance for row in inverse for entry in row]
     else:
         noise = weight if variances is None else scaled(weight, [variances])[0]
         covariance = _sandwich(inverse, columns, design_effect * noise)
     errors = _errors(model, cholesky.triangle(covariance, len(point)), inverse, information, box)
-    likelihood = [0 * sse] * 3 if years is None else _poisson_sums(observed, years, fitted)
     # Errors describe an optimum, and an unfinished fit is not at one.
-    unfinished = (solution.status >= NOT_CONVERGED) | (likelihood[-1] > 0)
+    unfinished = (solution.status >= NOT_CONVERGED) | (sums.impossible > 0)
     uncertainty = [ops.where(unfinished, math.nan, value) for value in errors + covariance]
-    return values, solution.if_fitted([*sums, *likelihood, *uncertainty])
+    return values, solution.if_fitted([*sums, *uncertainty])
 
 
 @ops.stage
@@ -72,8 +98,8 @@ def _linearised(weight: Array, years: Array | None, fitted: Array, *jacobian: Ar
 
 def _residual_sums(
     observed: Array, weight: Array, fitted: Array, columns: list[Array]
-) -> tuple[list[Array], Array, cholesky.Triangle]:
-    """The first four of `SUMS`, the number of ages, and the information matrix."""
+) -> tuple[Sums, Array, cholesky.Triangle]:
+    """The sums of least squares, the number of ages, and the information matrix."""
 
     def terms(y: Array, w: Array, f: Array, *columns: Array) -> list[Array]:
         counted = [(w > 0) * 1.0, (f < 0) * 1.0]
@@ -84,7 +110,9 @@ def _residual_sums(
     )
     (sst,) = ops.fold_rows(lambda y, w: [w * (y - moment / mass) ** 2], [observed, weight])
     sst = ops.where(sst > 1e-28 * moment * moment / mass, sst, math.nan)
-    return [sse, sst, absolute / total, negatives], count, cholesky.triangle(gram, len(columns))
+    zero = 0 * sse
+    sums = Sums(sse, sst, absolute / total, negatives, zero, zero, zero)
+    return sums, count, cholesky.triangle(gram, len(columns))
 
 
 @ops.stage
@@ -122,12 +150,12 @@ def _errors(
     return errors
 
 
-def _poisson_sums(observed: Array, exposure: Array, fitted: Array) -> list[Array]:
-    """Deviance, Pearson's statistic, and the number of ages with births that the curve rules out."""
+def _with_likelihood(sums: Sums, observed: Array, exposure: Array, fitted: Array) -> Sums:
     floored = ops.maximum(fitted, least_rate(fitted))
     terms = [
         exposure * unit_deviance(observed, floored),
         exposure * (observed - floored) ** 2 / floored,
         ((fitted <= least_rate(fitted)) & (observed > 0)) * 1.0,
     ]
-    return ops.fold_rows(lambda *row: row, terms)
+    deviance, pearson, impossible = ops.fold_rows(lambda *row: row, terms)
+    return sums._replace(deviance=deviance, pearson=pearson, impossible=impossible)

@@ -2,15 +2,15 @@
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
 from ...backends import dual, ops
 from ...backends.ops import Array
-from ...backends.trees import map_leaves
+from ...backends.trees import map_leaves, unflatten
 from ...models.definition import Model
-from ..quadrature.evaluation import support
+from .nodes import Placed, placement
 from .peaks import Node, higher, highest_node
 from .rules import CENTRE, SPLIT, Panels, Quadrature, Span
 
@@ -33,28 +33,30 @@ class Integrated(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """Of the integrand. The first four are lists of a value and its derivatives."""
+    """Of the integrand. Each but the last is a value and its derivatives, or empty if it is not needed."""
 
-    plain: list[Array]
-    first: list[Array]  # moment
-    second: list[Array]
-    young: list[Array]
-    tails: list[Array]
+    area: list[Array]
+    first_moment: list[Array]
+    second_moment: list[Array]
+    young_area: list[Array]
+    highest_coefficients: list[Array]  # of Legendre's polynomials
 
 
 def integrate(model: Model, rule: Quadrature, span: Span, parameters: Sequence[Array]) -> Integrated:
-    # The cumulative curve has no jump even where the curve has one.
-    by_parts = model.integral is not None and not model.smooth
-
     def merge(one: tuple[_Sums, Node], other: tuple[_Sums, Node]) -> tuple[_Sums, Node]:
         return map_leaves(operator.add, one[0], other[0]), higher(one[1], other[1])
 
-    one_set = partial(_sums, model, by_parts, span, parameters)
-    sums, top = ops.fold_sets(one_set, merge, rule.nodes, rule.first_set, rule.last_set)
-    areas = [dual.from_parts(parts) for parts in sums[:4] if parts]
-    area, first, second, young = _by_parts(model, span, parameters, *areas) if by_parts else areas
-    rough = sum(abs(tail) for tail in sums.tails) > MOST_ROUGHNESS * abs(dual.plain(area))
+    one_set = partial(_sums, model, placement(model, span, parameters), parameters)
+    (*sums, coefficients), top = ops.fold_sets(one_set, merge, rule.nodes, rule.first_set, rule.last_set)
+    areas = [dual.from_parts(parts) for parts in sums if parts]
+    area, first, second, young = _by_parts(model, span, parameters, *areas) if _is_by_parts(model) else areas
+    rough = sum(map(abs, coefficients)) > MOST_ROUGHNESS * abs(dual.plain(area))
     return Integrated(Moments(*dual.stage(_from_sums)(area, first, second, young)), rough, top)
+
+
+def _is_by_parts(model: Model) -> bool:
+    """The cumulative curve has no jump even where the curve has one."""
+    return model.integral is not None and not model.smooth
 
 
 def _from_sums(area: Array, first: Array, second: Array, young: Array) -> list[Array]:
@@ -64,48 +66,39 @@ def _from_sums(area: Array, first: Array, second: Array, young: Array) -> list[A
 
 
 def _sums(
-    model: Model, by_parts: bool, span: Span, parameters: Sequence[Array], *columns: Array
+    model: Model, place: Callable[[Panels], Placed], parameters: Sequence[Array], *columns: Array
 ) -> tuple[_Sums, Node]:
-    nodes, size = Panels(*columns), len(parameters) * isinstance(parameters[0], dual.Dual)
-    ages, years = _placed(model, nodes, span, parameters)
-    used, plain_ages = dual.plain(years) > 0, dual.plain(ages)
-    if by_parts:
-        rates = model.function(plain_ages, *map(dual.plain, parameters))
+    """Over one set of nodes, with the highest of them."""
+    nodes, slopes = Panels(*columns), len(parameters) * isinstance(parameters[0], dual.Dual)
+    ages, years = place(nodes)
+    if _is_by_parts(model):
+        rates = model.function(dual.plain(ages), *map(dual.plain, parameters))
         integrand = _cumulative(model, ages, parameters)
     else:
         rates = integrand = model.function(ages, *parameters)
-    mass = dual.parts(dual.where(used, integrand * years, 0.0), size)
-    offset = dual.parts(ages - CENTRE, size * isinstance(ages, dual.Dual))
-    *arrays, rates = ops.keep([*mass, *offset, ops.where(used, dual.plain(rates), -math.inf)])
-
-    def terms(weight: Array, young: Array, high: Array, highest: Array, *row: Array) -> list[Array]:
-        own, years_off = dual.from_parts(row[: len(mass)]), dual.from_parts(row[len(mass) :])
-        first = own * weight * years_off
-        products = [own * weight, first] + ([] if by_parts else [first * years_off, own * young])
-        return [
-            row[0] * high,
-            row[0] * highest,
-            *(part for one in products for part in dual.parts(one, size)),
-        ]
-
-    young = ops.where(nodes.panel_end <= SPLIT, nodes.weight, 0.0)
-    totals = ops.fold_rows(terms, [nodes.weight, young, nodes.high_weight, nodes.highest_weight, *arrays])
-    plain, first, second, before = (totals[2 + i * len(mass) :][: len(mass)] for i in range(4))
-    return _Sums(plain, first, second, before, totals[:2]), highest_node(plain_ages, rates)
+    used = dual.plain(years) > 0
+    masses = dual.parts(dual.where(used, integrand * years, 0.0), slopes)
+    offsets = dual.parts(ages - CENTRE, slopes * isinstance(ages, dual.Dual))
+    masses, offsets, rates = ops.keep((masses, offsets, ops.where(used, dual.plain(rates), -math.inf)))
+    return _weighed(nodes, masses, offsets, not _is_by_parts(model)), highest_node(dual.plain(ages), rates)
 
 
-def _placed(model: Model, nodes: Panels, span: Span, parameters: Sequence[Array]) -> tuple[Array, Array]:
-    """Each node's age, and the years of its panel that count."""
-    start, end = nodes.panel_start, nodes.panel_end
-    if not model.smooth and not model.edges:
-        # Only the long rules are used. Their panels count whole or not at all, so all lanes share the ages.
-        inside = (start >= span.first) & (end <= span.last)
-        return start + (end - start) * nodes.place, ops.where(inside, end - start, 0.0)
-    first, last = span
-    if model.edges:  # no panel may straddle one
-        first, last = (dual.clip(edge, span.first, span.last) for edge in support(model, parameters))
-    low, high = dual.clip(first, start, end), dual.clip(last, start, end)
-    return low + (high - low) * nodes.place, high - low
+def _weighed(nodes: Panels, masses: list[Array], offsets: list[Array], all_four: bool) -> _Sums:
+    """From the integrand and the years from `CENTRE`, each as a value and its derivatives."""
+    parts = len(masses)
+
+    def terms(weight: Array, young_weight: Array, high: Array, highest: Array, *row: Array) -> list[Array]:
+        mass, offset = dual.from_parts(row[:parts]), dual.from_parts(row[parts:])
+        moment = mass * weight * offset
+        products = [mass * weight, moment] + ([moment * offset, mass * young_weight] if all_four else [])
+        coefficients = [dual.plain(mass) * high, dual.plain(mass) * highest]
+        return [*(part for product in products for part in dual.parts(product, parts - 1)), *coefficients]
+
+    young_weight = ops.where(nodes.panel_end <= SPLIT, nodes.weight, 0.0)
+    weights = [nodes.weight, young_weight, nodes.high_weight, nodes.highest_weight]
+    later = masses if all_four else []
+    layout = _Sums(masses, masses, later, later, [0, 0])
+    return unflatten(layout, ops.fold_rows(terms, [*weights, *masses, *offsets]))
 
 
 def _cumulative(model: Model, ages: Array, parameters: Sequence[Array]) -> Array:

@@ -5,6 +5,7 @@ Their results have a row for each quantity and a column for each schedule, as Ar
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +22,8 @@ from ..quadrature.age_rules import Rule
 from ..quadrature.predictions import rule_of
 from ..quadrature.refinement import under_fine_rules
 from ..search.solutions import Solution, box_of
-from .assessment import SUMS, assess_tile
-from .cliffs import CliffCheck, cliff_check, steepest_step
+from .assessment import Assessment, Sums, assess_tile
+from .cliffs import CliffCheck, cliff_check, may_have_cliff, steepest_step
 from .curve_measures import MEASURES, measure_tile, until_fine_enough
 from .rules import Quadrature, quadrature
 
@@ -39,7 +40,7 @@ class Description(NamedTuple):
     """Arrays (quantities, schedules), NaN where there is no fit."""
 
     solutions: Array
-    sums: Array
+    sums: Array  # the fields of `Sums`
     errors: Array  # of the reported parameters; NaN at a bound or where unidentified
     covariance: Array  # its lower triangle, in the solver's parameters
     measures: Array  # and then their errors
@@ -49,13 +50,13 @@ class Description(NamedTuple):
 def describing_tables(plan: Plan) -> DescribingTables:
     design_effect = np.float64(plan.design_effect)
     return DescribingTables(
-        rule_of(plan), box_of(plan), design_effect, quadrature(plan.grid), cliff_check(plan)
+        rule_of(plan), box_of(plan), design_effect, quadrature(plan.model, plan.grid), cliff_check(plan)
     )
 
 
 def assessment_width(model: Model) -> int:
     size = len(model.parameters)
-    return len(SUMS) + size + size * (size + 1) // 2
+    return len(Sums._fields) + size + size * (size + 1) // 2
 
 
 def assess(
@@ -90,22 +91,22 @@ def describe(
     assessed: Array,
     target: Array,
 ) -> Description:
-    schedules, first_covariance = tiles.first(count, len(solutions)), len(SUMS) + len(model.parameters)
+    schedules = tiles.first(count, len(solutions))
 
     def measure(fineness: Array, places: Array) -> tuple[Array, Sequence[Array]]:
-        solution, covariance = (
-            Solution.read(solutions, places),
-            ops.take_columns(assessed, places)[first_covariance:],
-        )
+        solution = Solution.read(solutions, places)
+        covariance = Assessment.of(model, ops.take_columns(assessed, places)).covariance
         again, results = measure_tile(model, tables.quadrature, fineness, solution, covariance)
-        return again, [*results, fineness]
+        peak_age = results[MEASURES.index("peak_age")]
+        return again, [may_have_cliff(model, tables.cliffs, solution, fineness, peak_age), *results]
 
-    measured = _blank(tiles, solutions, 2 * len(MEASURES) + 1)
+    measured = _blank(tiles, solutions, 1 + 2 * len(MEASURES))
     if _has_measures(model):
         measured = until_fine_enough(tiles, model, measure, schedules, measured)
-    steepest = _steepest_steps(tiles, model, tables.cliffs, schedules, solutions, target, measured)
-    sums, errors, covariance = tiles.xp.split(assessed.T, [len(SUMS), first_covariance])
-    return Description(solutions.T, sums, errors, covariance, measured.T[:-1], steepest)
+    is_suspect, measures = measured[:, 0] > 0, measured.T[1:]
+    suspects = where(tiles, partial(ops.take, is_suspect), schedules)
+    steepest = _steepest_steps(tiles, model, tables.cliffs, suspects, solutions, target)
+    return Description(solutions.T, *Assessment.of(model, assessed.T), measures, steepest)
 
 
 def measure_alone(tiles: Tiles, model: Model, rules: Quadrature, count: Array, solutions: Array) -> Array:
@@ -121,13 +122,7 @@ def measure_alone(tiles: Tiles, model: Model, rules: Quadrature, count: Array, s
 
 
 def _steepest_steps(
-    tiles: Tiles,
-    model: Model,
-    check: CliffCheck,
-    schedules: Rows,
-    solutions: Array,
-    target: Array,
-    measured: Array,
+    tiles: Tiles, model: Model, check: CliffCheck, suspects: Rows, solutions: Array, target: Array
 ) -> Array:
     steepest = tiles.xp.zeros(len(solutions), solutions.dtype)
     if isinstance(model, LinearModel):
@@ -137,8 +132,7 @@ def _steepest_steps(
         point = Solution.read(solutions, places).point
         return ops.put(steepest, places, steepest_step(model, check, point, ops.take(target, places)))
 
-    sharp = where(tiles, lambda places: measured[places, -1] >= check.fineness, schedules)
-    return tiles.fold(one_tile, sharp, steepest, len(check.ages))
+    return tiles.fold(one_tile, suspects, steepest, len(check.ages))
 
 
 def _has_measures(model: Model) -> bool:

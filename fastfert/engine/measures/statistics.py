@@ -7,12 +7,13 @@ import numpy as np
 
 from ...schedules.ages import gauss_legendre
 from ..observations import Observations
+from .assessment import Sums
 
 TABLE_STEPS = 8192
 
 
 def statistics(
-    sums: dict[str, np.ndarray],
+    sums: Sums,
     n_points: np.ndarray,
     free: int,
     counts: Observations | None,
@@ -21,11 +22,11 @@ def statistics(
     """`free` counts the fitted parameters. With `counts`, the criteria use the Poisson likelihood."""
     alike = len(n_points) > 0 and n_points.min() == n_points.max()
     n = (n_points[:1] if alike else n_points).astype(float)
-    k, sse = free - 1, sums["sse"]
+    k, sse = free - 1, sums.sse
     with np.errstate(all="ignore"):
         spare = np.where(n > free, n - free, np.nan)
         spare_after_one = np.where(n > free + 1, n - free - 1, np.nan)
-        unexplained = sse / sums["sst"]
+        unexplained = sse / sums.sst
         r2 = 1 - unexplained
         cvpp = 1 - (n * n - 1) * (n - 2) / (n * spare * spare_after_one) * unexplained
         f_stat = r2 / unexplained * (spare / k if k > 0 else np.nan)
@@ -46,15 +47,15 @@ def statistics(
             # Only the weights' proportions count, and a design effect acts as a smaller sample.
             weights = np.where(np.isnan(counts.target), 0, 1 if counts.weights is None else counts.weights)
             mean_weight = weights.sum(axis=1) / n
-            deviance = np.where(sums["impossible"] > 0, np.nan, np.maximum(sums["deviance"], 0)) / mean_weight
+            deviance = np.where(sums.impossible > 0, np.nan, np.maximum(sums.deviance, 0)) / mean_weight
             saturated = _saturated_log_likelihood(counts.target * counts.exposure / design_effect, weights)
             misfit = deviance / design_effect - 2 * saturated / mean_weight
         columns["aic"] = misfit + 2 * free
         columns["aicc"] = misfit + (2 * free + 2 * free * (free + 1) / spare_after_one)
         columns["bic"] = misfit + free * np.log(n)
-        columns["relative_error"] = sums["relative_error"]
+        columns["relative_error"] = sums.relative_error
         if counts is not None:
-            dispersion = np.where(np.isnan(deviance), np.nan, sums["pearson"] / mean_weight / spare)
+            dispersion = np.where(np.isnan(deviance), np.nan, sums.pearson / mean_weight / spare)
             columns |= {"deviance": deviance, "dispersion": dispersion, "log_likelihood": -misfit / 2}
     return columns
 

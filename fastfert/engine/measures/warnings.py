@@ -8,11 +8,11 @@ from ..observations import Observations
 from ..plan import Plan
 from ..quadrature.predictions import on_grid
 from ..search.solutions import box_of
+from .cliffs import CLIFF_RISE
 
 HIGHEST_RATE = 0.6
 MOST_MISMATCH = 0.2
 ENOUGH_BIRTHS = 100
-CLIFF_RISE = 0.45  # a cliff covers this share of the peak rate in one step across an interval
 MOST_ERROR = 3.0  # in strides, which are quarters of a parameter's typical range
 # The births from which parameters' standard errors cover about 90%, by the number of free parameters.
 # A shift trades off against the others along a curved ridge, and counts as two.
