@@ -24,7 +24,8 @@ def _polyfit(ages: np.ndarray, rates: np.ndarray, degree: int) -> list[np.ndarra
 def measure(name: str, schedules: fastfert.Schedules, looped: int) -> Row:
     fit = functools.partial(fastfert.fit, schedules, name, backend="jax")
     cold = timed(fit)[0]
-    sample, x = schedules[:: max(len(schedules) // looped, 1)], midpoints(schedules)
+    sample = schedules[:: max(len(schedules) // looped, 1)]
+    x = midpoints(schedules)
     row: Row = {"model": name, "first_call_s": cold}
     if isinstance(fastfert.find_model(name), LinearModel):
         # Both are over in milliseconds, so they take turns, to meet the same moods of the machine.

@@ -25,7 +25,8 @@ def study(model: str, ages: int, births: int, loss: Loss, count: int, replicates
     by_error: Row = case | {"interval": "standard error", "no_se": 0.0}
     by_bootstrap: Row = case | {"interval": "bootstrap"}
     for name in (*MEASURES, *fit.model.names):
-        truth, error = simulated.truth[f"true_{name}"], fit[f"{name}_se"]
+        truth = simulated.truth[f"true_{name}"]
+        error = fit[f"{name}_se"]
         by_error[name] = 100 * (np.abs(fit[name] - truth) <= 1.959964 * error)[~np.isnan(error)].mean()
         by_error["no_se"] = max(by_error["no_se"], 100 * np.isnan(error).mean())
         by_bootstrap[name] = (

@@ -22,7 +22,8 @@ def main(source: str, output: str) -> None:
     if "asfr" not in table:
         table["asfr"] = table.births / table.exposure
     wide = table.pivot(index="id", columns="age", values="asfr")
-    ages, fits = np.array([int(label[:2]) + 2.5 for label in wide.columns]), []
+    ages = np.array([int(label[:2]) + 2.5 for label in wide.columns])
+    fits = []
     for rates in wide.to_numpy():
         known = ~np.isnan(rates)
         try:

@@ -17,7 +17,8 @@ from .measuring import Row, parser, publish, timed
 
 def judge(model: str, schedules: fastfert.Schedules, repeats: int) -> Row:
     whole = partial(fastfert.fit, schedules, model, backend="jax", threads=1)
-    fit, expected = jax.jit(fastfert.jax.fitter(model, schedules.ages, schedules.widths)), whole()
+    fit = jax.jit(fastfert.jax.fitter(model, schedules.ages, schedules.widths))
+    expected = whole()
     single = fit(schedules.rates.astype(np.float32))
     with jax.enable_x64(True):
         rates = jax.numpy.asarray(schedules.rates)

@@ -77,7 +77,8 @@ def coale_trussell(x: Ages, multiplier: float, start: float, pace: float, contro
 
 def quadratic_spline(x: Ages, height: float, start: float, peak: float, half: float) -> np.ndarray:
     rise, d = max(peak - start, 1e-6), max(half - peak, 1e-6)
-    w, e = min(0.75, 0.25 + 0.025 * rise), min(max(50 - half, d / 3), 3 * d)
+    w = min(0.75, 0.25 + 0.025 * rise)
+    e = min(max(50 - half, d / 3), 3 * d)
     u, v = d + e / 2, (d + e) / 2
     b = (1 - u * (d + e) / (2 * d * d)) / (u * (d + e) / 4 - v * (d / 2 + e))
     a = 1 / (2 * d * d) + b / 4

@@ -46,10 +46,8 @@ CASES = [
 
 class Worker:
     def __init__(self, checkout: Path, options: dict[str, Any], parameters: Path) -> None:
-        script, environment = (
-            Path(__file__).with_name("release_worker.py"),
-            os.environ | {"PYTHONPATH": str(checkout)},
-        )
+        script = Path(__file__).with_name("release_worker.py")
+        environment = os.environ | {"PYTHONPATH": str(checkout)}
         self.options, self.parameters = options, parameters
         self.process = subprocess.Popen(
             [sys.executable, "-P", script],
@@ -74,7 +72,8 @@ def quality(case: Case, data: Path, ours: np.ndarray, theirs: np.ndarray) -> Row
     whole = fastfert.read(data)[:: case.step][: case.most]
     rows = np.flatnonzero(~np.isnan(theirs[:, 0]) & (~learnt_from(whole) | (case.data not in ("wpp", "hfd"))))
     rows = np.sort(np.random.default_rng(0).permutation(rows)[:JUDGED])
-    some, formula = whole[rows], on_intervals(case.model, whole.ages, whole.widths)
+    some = whole[rows]
+    formula = on_intervals(case.model, whole.ages, whole.widths)
 
     def real(points: np.ndarray) -> np.ndarray:
         if some.widths.max() <= 1:

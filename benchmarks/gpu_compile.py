@@ -62,7 +62,8 @@ class CompileOnly(JaxBackend):
                 partial(program, self.tiles, static), (constants, np.int32(0), *tables), self.device
             )
             seconds, compiled = timed(lowered.compile)
-        text, memory = compiled.as_text() or "", compiled.memory_analysis()
+        text = compiled.as_text() or ""
+        memory = compiled.memory_analysis()
         if "callback" in text or "custom_call_target" in lowered.as_text():
             raise SystemExit(f"{program.__name__} calls out of its program.")
         megabytes = (memory.temp_size_in_bytes + memory.output_size_in_bytes) / 1e6  # type: ignore[union-attr]
@@ -86,7 +87,8 @@ def main() -> None:
     jax.devices()  # which registers the plugin
     (card,) = get_topology_desc("a100", "cuda", target_config=A100, topology="1x1x1").devices
     for model in given.models:
-        backend, plan = CompileOnly(card, ACCELERATOR), make_plan(model, AgeGrid.of(range(15, 50, 5), 5))
+        backend = CompileOnly(card, ACCELERATOR)
+        plan = make_plan(model, AgeGrid.of(range(15, 50, 5), 5))
         compile_fit(backend, plan, Inputs(np.empty((0, len(plan.grid)))))
         rows += [{"model": model} | row for row in backend.rows]
     publish(rows, given.json)

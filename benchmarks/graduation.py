@@ -35,7 +35,8 @@ def accuracy(data: Examples) -> list[Row]:
     noisy = noisy_years @ TO_GROUPS.T
 
     def ours(grid: AgeGrid, rates: np.ndarray, smooth: bool = False) -> np.ndarray:
-        result, exposure = np.empty_like(truth), women[:, : len(grid)] * grid.widths
+        result = np.empty_like(truth)
+        exposure = women[:, : len(grid)] * grid.widths
         for fold, prior in priors.items():
             rows = folds == fold
             result[rows] = Graduator(grid, AGES[FERTILE], prior)(rates[rows], exposure[rows], smooth).rates
@@ -85,10 +86,8 @@ def accuracy(data: Examples) -> list[Row]:
                 "negative": (clean < 0).any(axis=1).mean(),
             }
         )
-    rows[-2]["noisy_years"], rows[-1]["noisy_years"] = (
-        error(support_vectors(YEARS, noisy_years)),
-        error(noisy_years),
-    )
+    rows[-2]["noisy_years"] = error(support_vectors(YEARS, noisy_years))
+    rows[-1]["noisy_years"] = error(noisy_years)
     smoothed = {
         "noisy_groups": error(ours(GROUPS, noisy, True)),
         "noisy_years": error(ours(YEARS, noisy_years, True)),

@@ -55,7 +55,8 @@ def support_vectors(ages: np.ndarray, noisy: np.ndarray, truth: np.ndarray) -> M
     from sklearn.svm import SVR
 
     def regress(rates: np.ndarray, settings: dict[str, float]) -> np.ndarray:
-        wanted, peaks = AGES[FERTILE, None] + 0.5, rates.max(axis=1, keepdims=True)
+        wanted = AGES[FERTILE, None] + 0.5
+        peaks = rates.max(axis=1, keepdims=True)
         curves = [SVR(**settings).fit(ages[:, None], row).predict(wanted) for row in rates / peaks]
         return np.maximum(curves, 0) * peaks
 

@@ -104,7 +104,8 @@ def stratified(name: str, points: np.ndarray, strata: int) -> np.ndarray:
 
 
 def main() -> None:
-    sets, learnt = training_sets(parser(__doc__, corpus=True).parse_args().corpus), {}
+    sets = training_sets(parser(__doc__, corpus=True).parse_args().corpus)
+    learnt = {}
     for name, sizes in STRATA.items():
         for kind, strata in zip(sets, sizes):
             if strata:

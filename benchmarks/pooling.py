@@ -57,7 +57,8 @@ def thinned(whole: fastfert.Schedules, size: int, seed: int) -> Trial:
     assert whole.births is not None and whole.exposure is not None
     births, widths = whole.births.round().astype(int), whole.widths
     share = np.minimum(size / births.sum(axis=1, keepdims=True), 0.5)
-    kept, other_years = np.random.default_rng(seed).binomial(births, share), whole.exposure * (1 - share)
+    kept = np.random.default_rng(seed).binomial(births, share)
+    other_years = whole.exposure * (1 - share)
     sample = fastfert.Schedules.from_counts(kept, whole.exposure * share, whole.ages, widths, keys=whole.keys)
     truth = (births - kept) / other_years
     return Trial(sample, truth, truth / other_years)
@@ -114,7 +115,9 @@ def accuracy(corpus: Path, seeds: list[int], peer: Peer | None) -> list[Row]:
 
 def speed(corpus: Path, folder: Path) -> list[Row]:
     """Whole commands with an empty cache. The large inputs are thinned copies of the districts."""
-    districts, rng, rows = keyed(corpus, "dhs_districts"), np.random.default_rng(0), list[Row]()
+    districts = keyed(corpus, "dhs_districts")
+    rng = np.random.default_rng(0)
+    rows = list[Row]()
     assert districts.exposure is not None
     pooled = fastfert.pool(districts, within="survey")
     print(f"Highest single-year rate of dhs_districts: {pooled.curves(range(15, 50))['rate'].max():.3f}")

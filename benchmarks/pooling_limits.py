@@ -26,7 +26,8 @@ def with_births(sample: fastfert.Schedules, births: np.ndarray) -> fastfert.Sche
 
 
 def totals_coverage(trial: Trial, pooled: fastfert.Pooled, by: list[str]) -> float:
-    women, widths = np.asarray(trial.sample.exposure), trial.sample.widths
+    women = np.asarray(trial.sample.exposure)
+    widths = trial.sample.widths
     groups = trial.sample.keys.to_pandas().groupby(by, sort=False).ngroup().to_numpy()
     shares = women / pd.DataFrame(women).groupby(groups).transform("sum").to_numpy()
     truth = pd.DataFrame(shares * trial.truth).groupby(groups).sum().to_numpy()
@@ -65,7 +66,8 @@ def suppressed_share(trial: Trial) -> float:
 
 
 def on_regions(trial: Trial) -> Row:
-    pooled, keys = through_time(trial.sample), trial.sample.keys.to_pandas().reset_index()
+    pooled = through_time(trial.sample)
+    keys = trial.sample.keys.to_pandas().reset_index()
     by_area, by_year = keys.groupby("area")["index"], keys.groupby("year")["index"]
     twins = {
         "last_year": by_area.shift().fillna(keys["index"]),

@@ -155,7 +155,8 @@ def backtest(corpus: Path, case: Case) -> Row:
 
 def speed(areas: int, past_years: int = 10, future_years: int = 30) -> Row:
     """On simulated counts in seven groups."""
-    ages, years = np.arange(15, 50, 5), np.tile(np.arange(2021 - past_years, 2021), areas)
+    ages = np.arange(15, 50, 5)
+    years = np.tile(np.arange(2021 - past_years, 2021), areas)
     rates = 0.12 * np.exp(-0.5 * ((ages + 2.5 - 28 - 0.1 * (years[:, None] - 2020)) / 6) ** 2)
     keys = pa.table({"area": np.arange(areas).repeat(past_years), "year": years})
     history = fastfert.Schedules.from_counts(

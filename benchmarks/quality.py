@@ -70,7 +70,8 @@ def schmertmann(corpus: Path) -> Row:
     everyone = fastfert.read(corpus / "hfd_2018.parquet")
     wanted = published.code + " " + published.year.astype(str)
     schedules = everyone[pd.Index(everyone.keys["id"].to_pylist()).get_indexer(wanted)]
-    fit, theirs = fastfert.fit(schedules, "quadratic_spline"), published[["R", "alpha", "P", "H"]].to_numpy()
+    fit = fastfert.fit(schedules, "quadratic_spline")
+    theirs = published[["R", "alpha", "P", "H"]].to_numpy()
     curve = on_intervals("quadratic_spline", schedules.ages, schedules.widths)
     sse = np.nansum((np.array([curve(*point) for point in theirs]) - schedules.rates) ** 2, axis=1)
     gaps = np.median(np.abs(fit.parameters - theirs), axis=0)[1:]
@@ -85,7 +86,8 @@ def main() -> None:
     options.add_argument("--others", type=int, default=100, help="Further schedules from each data set.")
     options.add_argument("--seed", type=int, default=2)
     given = options.parse_args()
-    known, rows = pd.read_parquet(given.corpus / "best_known.parquet"), []
+    known = pd.read_parquet(given.corpus / "best_known.parquet")
+    rows = []
     datasets = {name: fastfert.read(given.corpus / f"{name}.parquet") for name in known.dataset.unique()}
     for model in given.models or known.model.unique():
         hits = {

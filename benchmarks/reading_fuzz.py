@@ -43,7 +43,8 @@ def main(seconds: float, folder: Path, seed: int, pattern: str) -> None:
     resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
     signal.signal(signal.SIGPROF, out_of_time)
     warnings.simplefilter("error", RuntimeWarning)
-    samples, places = [path.read_bytes() for path in sorted(SAMPLES.glob(pattern))], set()
+    samples = [path.read_bytes() for path in sorted(SAMPLES.glob(pattern))]
+    places = set()
     for number in itertools.takewhile(lambda _: time.process_time() < seconds, itertools.count(seed)):
         pick = random.Random(number)
         content = damaged(pick.choice(samples), pick)

@@ -21,7 +21,9 @@ def schedules(request: pytest.FixtureRequest) -> fastfert.Schedules:
 def test_fit(benchmark: Any, schedules: fastfert.Schedules) -> None:
     work = functools.partial(fastfert.fit, schedules, age_rule="midpoint", backend="jax")
     fit = benchmark.pedantic(work, rounds=5, warmup_rounds=1)
-    seconds, rates, ages = benchmark.stats["min"], schedules.rates[:LOOPED], midpoints(schedules)
+    seconds = benchmark.stats["min"]
+    rates = schedules.rates[:LOOPED]
+    ages = midpoints(schedules)
     looped, theirs = timed(
         lambda: scipy_loops.reference(rates, ages, scipy_loops.moment_starts(rates, ages, schedules.widths)),
         3,

@@ -23,7 +23,8 @@ def bootstrap(corpus: Path, folder: Path) -> list[Row]:
     seconds, peak, _ = in_process([*command, "--replicates", REPLICATES])
 
     sample, each = districts[::30], 10
-    parents, years = fastfert.fit(sample, age_rule="midpoint").parameters, sample.exposure
+    parents = fastfert.fit(sample, age_rule="midpoint").parameters
+    years = sample.exposure
     assert years is not None
     usable = ~np.isnan(parents[:, 0])
 

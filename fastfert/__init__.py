@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from .analyses.fit import fit
     from .analyses.fit_result import Fit
     from .analyses.graduate import Graduation, graduate
-    from .analyses.head_start import expect_fits
     from .analyses.load import is_saved_fit, load, load_batches, saved_kind
     from .analyses.pooling.pool import pool
     from .analyses.pooling.result import Pooled
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     from .analyses.projection.result import Projection
     from .analyses.results import Result
     from .analyses.simulate import Simulation, simulate, simulate_batches
+    from .engine.head_start import expect_fits
     from .models.catalogue import catalogue, find_model
     from .models.custom import curve
     from .models.definition import Model, Parameter
@@ -41,7 +41,7 @@ _MODULES = {
     "analyses.fit": ("fit",),
     "analyses.fit_result": ("Fit",),
     "analyses.graduate": ("Graduation", "graduate"),
-    "analyses.head_start": ("expect_fits",),
+    "engine.head_start": ("expect_fits",),
     "analyses.load": ("is_saved_fit", "load", "load_batches", "saved_kind"),
     "analyses.pooling.pool": ("pool",),
     "analyses.pooling.result": ("Pooled",),

@@ -3,7 +3,7 @@
 import contextlib
 import difflib
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from .display import printable, printable_lines
@@ -38,6 +38,17 @@ def require_choice(kind: str, name: object, choices: Iterable[str]) -> None:
     known = list(choices)
     if name not in known:
         raise unknown(kind, name, known)
+
+
+def require_known(kind: str, names: Iterable[object], choices: Iterable[str]) -> None:
+    known = list(choices)
+    for name in names:
+        require_choice(kind, name, known)
+
+
+def which(conditions: Mapping[str, object]) -> list[str]:
+    """The names whose condition holds, such as the options that a notice is about."""
+    return [name for name, holds in conditions.items() if holds]
 
 
 def whole_number(name: str, value: Any, least: int) -> int:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Unpack
 
-import numpy as np
 import pyarrow as pa
 
 from ..engine.measures.curve_measures import MEASURES
@@ -39,8 +38,8 @@ from .options import (
     fitting_keywords,
 )
 from .results import Result, announce_warnings, with_keys
+from .sharing import resampled_per_block, run_job
 
-REPLICATES_PER_BLOCK = 65_536
 MOST_REPLICATES = 1_000_000
 
 
@@ -179,7 +178,7 @@ def bootstrap(
             replicates_to.expect(len(schedules) * replicates)
         grid = None if ages is None else AgeGrid.of(ages, widths)
         result = _run(job, replicates, seed, level, grid, replicates_to)
-    announce_warnings(result, job.plan.model.name)
+    announce_warnings(result.warning_counts(), len(result), f"rows of {job.plan.model.name}")
     return result
 
 
@@ -195,21 +194,16 @@ def _run(
     method = "residual" if job.schedules.exposure is None else "poisson"
     options = job.described() | {"replicates": replicates, "seed": seed, "level": level, "method": method}
     widest = max(len(job.plan.grid), 3 * len(grid) if grid else 0)
-    size = REPLICATES_PER_BLOCK // (replicates + 32) // (1 + widest // 48)
+    size = resampled_per_block(replicates) // (1 + widest // 48)
     intervals, bands, done = [], [], 0
 
-    def request(rows: slice) -> Resampling:
-        own = keys[rows].take(
-            arrays.from_numpy(np.arange(rows.stop - rows.start))
-        )  # a slice would pickle all the keys
-        return Resampling(own, replicates, seed, level, grid, sink is not None)
+    def resampling(rows: slice) -> Resampling:
+        return Resampling(arrays.copy_of_rows(keys, rows), replicates, seed, level, grid, sink is not None)
 
-    for part in job.run(bootstrap_block, size, request):
+    for part in run_job(job, bootstrap_block, size, resampling):
         if sink and part.replicates is not None:
-            table = with_keys(
-                keys[done : done + len(part.intervals)].take(part.replicates["row"]),
-                part.replicates.drop_columns("row"),
-            )
+            parents = keys[done : done + len(part.intervals)].take(part.replicates["row"])
+            table = with_keys(parents, part.replicates.drop_columns("row"))
             sink(Result(table, names, options).to_arrow())
         intervals.append(part.intervals)
         bands.append(part.bands)

@@ -39,18 +39,19 @@ def choose_backend(wanted: str, device: str | None, plan: Plan, work: float) -> 
     return "jax" if (device is not None or work > BREAK_EVEN) and has_jax() else "numpy"
 
 
-def estimate_work(plan: Plan, schedules: Schedules, total: int, replicates: int) -> float:
-    """Roughly the cells of all Jacobians, for `total` schedules like these with `replicates` refits each."""
-    model, cells = plan.model, (len(plan.grid) + 12) * len(plan.lower)
+def estimate_work(plan: Plan, schedules: Schedules, replicates: int) -> float:
+    """Roughly the cells of all Jacobians, for one schedule like these and its `replicates`."""
+    model = plan.model
+    cells = (len(plan.grid) + 12) * len(plan.lower)
     if isinstance(model, LinearModel):
-        return total * cells * 3 * (1 + replicates)
+        return cells * 3 * (1 + replicates)
     if plan.age_rule == "mean" and max(plan.grid.widths) > 1 and not (model.integral or model.cumulative):
         cells *= 3
     starts: float = 1 if plan.search == "none" else model.hints.starts[0]
     if plan.search in ("normal", "thorough"):
         starts += sum(niche.starts for niche in model.hints.niches) / 2 + 8 * model.hints.kinked
         starts += NOISY_STARTS * (8 if plan.search == "thorough" else _noisy_share(schedules))
-    return total * cells * ITERATIONS_A_START * (1 + starts + 2 * replicates)
+    return cells * ITERATIONS_A_START * (1 + starts + 2 * replicates)
 
 
 def _noisy_share(schedules: Schedules) -> float:

@@ -110,8 +110,7 @@ def compare(
 
 
 def _note_unranked(tally: Tally) -> None:
-    _, _, undefined, *_ = tally.counts
-    if lacking := [name for name, count in zip(tally.models, undefined) if count]:
+    if lacking := [name for name, count in zip(tally.models, tally.undefined) if count]:
         notices.warning(
             f"{tally.by} is undefined for {', '.join(lacking)} on schedules with too few ages for so "
             "many parameters. There a model is left unranked, "
@@ -121,7 +120,8 @@ def _note_unranked(tally: Tally) -> None:
 
 def _named_apart(models: list[Model]) -> list[Model]:
     """Results go by name, so a second curve of the user's with a name already in use gets a number."""
-    taken, named = {model.name for model in models if is_catalogued(model)}, []
+    taken = {model.name for model in models if is_catalogued(model)}
+    named = []
     for model in models:
         name, number = model.name, 1
         while name in taken and not is_catalogued(model):

@@ -14,7 +14,7 @@ from ..schedules import arrays
 from ..schedules.kinds import Numbers
 from ..writing.saved import Described
 from .fit_result import Fit
-from .results import Result, with_keys
+from .results import Result, split_keys, with_keys
 
 LOWER_IS_BETTER = ("aicc", "aic", "bic", "sse", "rmse", "residual_se", "relative_error", "deviance")
 HIGHER_IS_BETTER = ("r2", "adj_r2", "cvpp")
@@ -41,7 +41,7 @@ class Comparison(Result):
         backends = {fit.options["backend"] for fit in fits.values()}
         options: Described = {"by": by, "models": [fit.options for fit in fits.values()]}
         options |= {"backend": "jax" if "jax" in backends else "numpy", "free": free}
-        keys = first.key_table.take(arrays.from_numpy(np.arange(len(first)).repeat(len(fits))))
+        keys = arrays.take(first.key_table, np.arange(len(first)).repeat(len(fits)))
         table = with_keys(keys, _ranked_table(list(fits.values()), by, free))
         super().__init__(table, first.keys, options, first._inputs)
         self.fits = fits
@@ -66,7 +66,7 @@ class Comparison(Result):
     @functools.cached_property
     def fits(self) -> dict[str, Fit]:
         own = self._table.drop_columns(list(RANKING_COLUMNS))
-        tables = (own.take(arrays.from_numpy(rows)) for rows in self._by_model(np.arange(len(self))).T)
+        tables = (arrays.take(own, rows) for rows in self._by_model(np.arange(len(self))).T)
         return {
             model["model"]: self._reopen(table, model) for table, model in zip(tables, self.options["models"])
         }
@@ -100,7 +100,8 @@ class Comparison(Result):
 
     @property
     def tally(self) -> "Tally":
-        ranks, fitted = np.nan_to_num(self._by_model("rank")).astype(int), ~np.isnan(self._by_model("sse"))
+        ranks = np.nan_to_num(self._by_model("rank")).astype(int)
+        fitted = ~np.isnan(self._by_model("sse"))
         counts = np.array([ranks > 0, ranks == 1, fitted & (ranks == 0), ~fitted, ranks]).sum(axis=1)
         return Tally([model["model"] for model in self.options["models"]], self._free, self.by, counts)
 
@@ -119,12 +120,11 @@ class Comparison(Result):
         Where no model could be ranked, `model` and `rank` are null too.
         """
         winners = self._winners
-        leaders = np.where(winners >= 0, winners, np.argmin(self._free)) + len(self._free) * np.arange(
-            len(winners)
-        )
+        first_rows = len(self._free) * np.arange(len(winners))
+        leaders = first_rows + np.where(winners >= 0, winners, np.argmin(self._free))
         of_winners = self._table.take(arrays.from_numpy(leaders, winners >= 0))
         errors = [name for name in MEASURE_ERRORS if name in self.column_names]
-        table = self._table.drop_columns(self._parameter_columns + errors).take(arrays.from_numpy(leaders))
+        table = arrays.take(self._table.drop_columns(self._parameter_columns + errors), leaders)
         table = table.set_column(len(self.keys), "model", of_winners["model"])
         for column in self._parameter_columns:
             name = column.removeprefix(PARAMETER)
@@ -145,7 +145,8 @@ class Comparison(Result):
 
         A schedule without one has null for its model and values.
         """
-        fits, shown = list(self.fits.values()), np.maximum(self._winners, 0)
+        fits = list(self.fits.values())
+        shown = np.maximum(self._winners, 0)
         parts = [
             fit.take(shown == i).curves(ages, widths, level=level, clip=clip) for i, fit in enumerate(fits)
         ]
@@ -154,7 +155,8 @@ class Comparison(Result):
         places = np.argsort(np.argsort(shown, kind="stable"))
         rows = (places[:, None] * each + np.arange(each)).ravel()
         kept = {*table.column_names[: len(self.keys)], "status", "age", "width", "observed"}
-        every, winning = arrays.from_numpy(rows), arrays.from_numpy(rows, (self._winners >= 0).repeat(each))
+        every = arrays.from_numpy(rows)
+        winning = arrays.from_numpy(rows, (self._winners >= 0).repeat(each))
         columns = {name: table[name].take(every if name in kept else winning) for name in table.column_names}
         return Result(arrays.table(columns), self.keys, self.options, self._inputs)
 
@@ -173,7 +175,7 @@ class Best(Result):
 def _side_by_side(fits: Sequence[Fit], column: str) -> np.ndarray:
     """(schedules, models), NaN for a model that has no such column."""
     absent = np.full(len(fits[0]), np.nan)
-    own = (fit.to_arrow().select(range(len(fit.keys), len(fit.column_names))) for fit in fits)
+    own = (split_keys(fit.to_arrow(), fit.keys)[1] for fit in fits)
     return np.column_stack(
         [arrays.to_numpy(table[column]) if column in table.column_names else absent for table in own]
     )
@@ -185,9 +187,8 @@ def _ranked_table(fits: Sequence[Fit], by: str, free: list[int]) -> pa.Table:
     stacked = pa.concat_tables(
         fit.to_arrow().select(["model", "status", *MEASURES, *statistics]) for fit in fits
     )
-    table = stacked.take(
-        arrays.from_numpy((np.arange(count)[:, None] + count * np.arange(len(fits))).ravel())
-    )
+    by_schedule = np.arange(len(stacked)).reshape(len(fits), count).T.ravel()
+    table = arrays.take(stacked, by_schedule)
     for place, (name, column) in enumerate(zip(RANKING_COLUMNS, _ranking(fits, by, free)), 2):
         table = table.add_column(place, name, column)
     parameters = dict.fromkeys(name + end for fit in fits for name in fit.model.names for end in ("", "_se"))
@@ -200,7 +201,8 @@ def _ranked_table(fits: Sequence[Fit], by: str, free: list[int]) -> pa.Table:
 def _ranking(fits: Sequence[Fit], by: str, free: list[int]) -> list[pa.Array]:
     """RANKING_COLUMNS. Ties go to the model with fewer parameters."""
     scores = _side_by_side(fits, by) * (-1 if by in HIGHER_IS_BETTER else 1)
-    ranked, fitted = ~np.isnan(scores), ~np.isnan(_side_by_side(fits, "sse"))
+    ranked = ~np.isnan(scores)
+    fitted = ~np.isnan(_side_by_side(fits, "sse"))
     order = np.lexsort((np.broadcast_to(free, scores.shape), np.where(ranked, scores, np.inf)), axis=1)
     ranks, undefined = order.argsort(axis=1) + 1, fitted & ~ranked
     notes = {
@@ -224,7 +226,12 @@ class Tally:
     models: list[str]
     free: list[int]
     by: str
-    counts: np.ndarray
+    counts: np.ndarray  # (5, models): ranked, wins, fitted but undefined, not fitted, and the sum of ranks
+
+    @property
+    def undefined(self) -> np.ndarray:
+        _, _, undefined, _, _ = self.counts
+        return undefined
 
     def __add__(self, other: "Tally") -> "Tally":
         return dataclasses.replace(self, counts=self.counts + other.counts)
@@ -236,9 +243,11 @@ class Tally:
                 "model": arrays.from_texts(self.models),
                 "n_parameters": np.array(self.free),
                 "wins": wins,
+                "win_share": wins / wins.sum(),
+                "mean_rank": rank_sum / ranked,
+                "ranked": ranked,
+                "undefined": undefined,
+                "not_fitted": unfitted,
             }
-            columns |= {"win_share": wins / wins.sum(), "mean_rank": rank_sum / ranked, "ranked": ranked}
-        table = arrays.table(columns | {"undefined": undefined, "not_fitted": unfitted})
-        return Result(
-            table.take(arrays.from_numpy(np.argsort(-wins, kind="stable"))), options={"by": self.by}
-        )
+        table = arrays.table(columns)
+        return Result(arrays.take(table, np.argsort(-wins, kind="stable")), options={"by": self.by})

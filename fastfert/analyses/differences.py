@@ -64,19 +64,11 @@ def versus(
     keys = result.key_table
     rows, twins = _find_twins(keys, twin)
     paired = twins >= 0
-    pairs, columns = Pairs(rows[paired], twins[paired]), {}
-    for measure, spread in spreads(pairs).items():
-        own, other = pairs.of(result, measure)
-        change = own - other
-        parts = {
-            "": change,
-            "_se": spread.error,
-            "_low": change - spread.below,
-            "_high": change + spread.above,
-        }
-        for end, values in parts.items():
-            columns[f"{measure}_difference{end}"] = column = np.full(len(rows), np.nan)
-            column[paired] = values
+    pairs = Pairs(rows[paired], twins[paired])
+    columns = {}
+    for name, values in _differences(result, pairs, spreads(pairs)).items():
+        columns[name] = np.full(len(rows), np.nan)
+        columns[name][paired] = values
     notes = np.ones(len(rows), np.int8)
     notes[paired] = _notes(result, pairs, columns["tfr_difference_se"][paired])
     if not paired.all():
@@ -90,9 +82,17 @@ def versus(
         "level": level,
         "of": result.kind,
     }
-    return Differences(
-        with_keys(keys.take(arrays.from_numpy(rows)), table), result.keys, options, result._inputs
-    )
+    return Differences(with_keys(arrays.take(keys, rows), table), result.keys, options, result._inputs)
+
+
+def _differences(result: Result, pairs: Pairs, spreads: Mapping[str, Spread]) -> dict[str, np.ndarray]:
+    columns: dict[str, np.ndarray] = {}
+    for measure, spread in spreads.items():
+        own, other = pairs.of(result, measure)
+        name, change = f"{measure}_difference", own - other
+        columns |= {name: change, f"{name}_se": spread.error}
+        columns |= {f"{name}_low": change - spread.below, f"{name}_high": change + spread.above}
+    return columns
 
 
 def _are_twins(keys: pa.Table, twin: Twin) -> np.ndarray:
@@ -112,7 +112,8 @@ def _find_twins(keys: pa.Table, twin: Twin) -> tuple[np.ndarray, np.ndarray]:
     is_twin = _are_twins(keys, twin)
     families = codes_of(keys, [name for name in keys.column_names if name not in twin])
     counts = np.bincount(families[is_twin], minlength=group_count(families))
-    for row in np.flatnonzero(is_twin & (counts[families] > 1))[:1]:
+    if (repeated := is_twin & (counts[families] > 1)).any():
+        row = int(repeated.argmax())
         raise InputError(
             f"Several rows have the keys {describe_row(keys, row)}, so the twin is unclear. Keep one."
         )
@@ -128,7 +129,8 @@ def _find_twins(keys: pa.Table, twin: Twin) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _notes(result: Result, pairs: Pairs, tfr_errors: np.ndarray) -> np.ndarray:
-    table, own_columns = result.to_arrow(), result.column_names[len(result.keys) :]
+    table = result.to_arrow()
+    own_columns = result.column_names[len(result.keys) :]
     spans = [pairs.of(result, name) for name in ("age_from", "age_to") if name in own_columns]
     other_ages = np.any([own != other for own, other in spans] or [np.zeros(len(pairs.rows), bool)], axis=0)
     doubtful = np.array(table["status"].to_pylist()) == "not_converged"

@@ -13,7 +13,7 @@ from ..reading.options import ReadOptions
 from ..schedules import arrays
 from .fit_result import Fit
 from .inputs import split_options
-from .jobs import Job, run_jobs
+from .jobs import Job
 from .options import (
     AgeRule,
     BackendName,
@@ -29,6 +29,7 @@ from .options import (
     fitting_keywords,
 )
 from .results import announce_warnings, with_keys
+from .sharing import run_jobs
 
 WORK_PER_BLOCK = 5e8  # about a second, so that progress shows and Ctrl-C is heard
 SCHEDULES_PER_BLOCK = 16_384
@@ -142,11 +143,8 @@ def _joined(job: Job, blocks: Sequence[tuple[pa.Table, np.ndarray]], covariance:
     if covariance:
         matrices = result(table).covariance()
         for i, j in zip(*np.triu_indices(len(model.names))):
-            table = table.add_column(
-                table.num_columns - 1,
-                f"cov_{model.names[i]}_{model.names[j]}",
-                arrays.from_numpy(matrices[:, i, j]),
-            )
+            name = f"cov_{model.names[i]}_{model.names[j]}"
+            table = table.add_column(table.num_columns - 1, name, arrays.from_numpy(matrices[:, i, j]))
     fitted = result(table)
-    announce_warnings(fitted, model.name)
+    announce_warnings(fitted.warning_counts(), len(fitted), f"rows of {model.name}")
     return fitted

@@ -67,7 +67,7 @@ class Fit(Result):
         rows = np.atleast_1d(np.arange(len(self))[rows])
         job = self._job.take(rows) if self._job else None
         covariances = [self._triangles[:, rows]] if self._covariances else []
-        table = self._table.take(arrays.from_numpy(rows))
+        table = arrays.take(self._table, rows)
         return Fit(table, self.keys, self.options, self._plan, job, covariances, self._inputs)
 
     def covariance(self) -> np.ndarray:
@@ -115,19 +115,9 @@ class Fit(Result):
         if clip and level is None and self._plan.model.built_in and not self.model.can_be_negative:
             notices.warning(f"--clip has no effect on {self.model.name}, whose rates are never negative.")
         multiples = None if level is None else self._quantiles(level)
-        age_from, name = (
-            arrays.to_numpy(self._table["age_from"]),
-            "running_sum" if self._plan.running_sum else "rate",
-        )
-        parts = []
+        name, parts = self._curve_name, []
         for rows in self._slices():
-            columns = curve_columns(self._plan, self._points[rows], age_from[rows], grid)
-            if multiples is not None:
-                errors = curve_errors(self._plan, self._points[rows], self._triangles[:, rows], grid)
-                columns |= {
-                    f"{name}_{side}": columns[name] + sign * multiples[rows] * errors
-                    for side, sign in (("low", -1), ("high", 1))
-                }
+            columns = self._curve_columns(rows, grid, multiples)
             if clip:
                 columns |= {
                     key: np.maximum(values, 0) for key, values in columns.items() if key.startswith(name)
@@ -139,6 +129,21 @@ class Fit(Result):
             self.key_table, self._table.select(["model", "status"]), grid, pa.concat_tables(parts)
         )
         return Result(table, self.keys, self.options, self._inputs)
+
+    @property
+    def _curve_name(self) -> str:
+        return "running_sum" if self._plan.running_sum else "rate"
+
+    def _curve_columns(
+        self, rows: slice, grid: AgeGrid, multiples: np.ndarray | None
+    ) -> dict[str, np.ndarray]:
+        """With limits at those multiples of the standard error, if there are any."""
+        points, name = self._points[rows], self._curve_name
+        columns = curve_columns(self._plan, points, arrays.to_numpy(self._table["age_from"][rows]), grid)
+        if multiples is None:
+            return columns
+        margin = multiples[rows] * curve_errors(self._plan, points, self._triangles[:, rows], grid)
+        return columns | {f"{name}_low": columns[name] - margin, f"{name}_high": columns[name] + margin}
 
     def versus(self, twin: Twin, *, level: float = 0.95) -> Differences:
         """Each row's measures minus those of its twin, such as {"year": 2015}, with errors and limits."""

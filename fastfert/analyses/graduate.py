@@ -12,11 +12,11 @@ from ..engine.graduation.warnings import count_warnings
 from ..engine.plan import check_design_effect
 from ..errors import InputError, notices, require_choice
 from ..reading.options import Data, ReadOptions
-from ..schedules.advice import WARNING_ADVICE
 from ..schedules.ages import AgeGrid
 from ..schedules.collection import Schedules
 from ..schedules.kinds import Numbers
 from .graduation_result import Graduation
+from .results import announce_warnings
 from .women import groups_and_women
 
 __all__ = ["Graduation", "graduate"]
@@ -78,26 +78,7 @@ def graduate(
     groups, women_by_year = groups_and_women(data, women, options)
     years = _single_years(groups.grid, ages)
     _note_idle_options(groups, smooth, design_effect, backend)
-    graduator = Graduator(groups.grid, years)
-
-    def run(rows: slice) -> Graduated:
-        exposure = None if groups.exposure is None else groups.exposure[rows] / design_effect
-        unexposed = None if groups.unexposed_births is None else groups.unexposed_births[rows]
-        own_women = None if women_by_year is None else women_by_year[rows]
-        part = graduator(groups.rates[rows], exposure, smooth, own_women)
-        if exposure is None:
-            return part
-        warnings = part.warnings | count_warnings(groups.rates[rows], exposure, unexposed)
-        return part._replace(warnings=warnings)
-
-    count, shape = len(groups), (len(groups), len(years))
-    blocks = [slice(first, first + BLOCK) for first in range(0, max(count, 1), BLOCK)]
-    whole = Graduated(
-        np.empty(shape), np.empty(shape, bool), np.empty(count, np.int8), np.empty(count, np.int16)
-    )
-    for rows, part in zip(blocks, ordered_map(run, blocks, workers)):
-        for target, values in zip(whole, part):
-            target[rows] = values
+    whole = _graduate_all(groups, years, women_by_year, smooth, design_effect, workers)
     described = {
         "method": "graduate",
         "smooth": bool(smooth),
@@ -119,10 +100,36 @@ def graduate(
         options=described,
         warning_bits=whole.warnings,
     )
-    for code, warned in single.warning_counts().items():
-        text = f"{code} on {warned:,} of {count:,} graduated schedules. {WARNING_ADVICE[code]}"
-        notices.warning(text, extra={"in_summary": True})
+    announce_warnings(single.warning_counts(), len(single), "graduated schedules")
     return single
+
+
+def _graduate_all(
+    groups: Schedules,
+    years: np.ndarray,
+    women: np.ndarray | None,
+    smooth: bool,
+    design_effect: float,
+    workers: int,
+) -> Graduated:
+    graduator = Graduator(groups.grid, years)
+
+    def one_block(rows: slice) -> Graduated:
+        some = groups[rows]
+        exposure = None if some.exposure is None else some.exposure / design_effect
+        part = graduator(some.rates, exposure, smooth, None if women is None else women[rows])
+        if exposure is None:
+            return part
+        return part._replace(
+            warnings=part.warnings | count_warnings(some.rates, exposure, some.unexposed_births)
+        )
+
+    blocks = [slice(first, first + BLOCK) for first in range(0, max(len(groups), 1), BLOCK)]
+    whole = Graduated.blank(len(groups), len(years))
+    for rows, part in zip(blocks, ordered_map(one_block, blocks, workers)):
+        for target, values in zip(whole, part):
+            target[rows] = values
+    return whole
 
 
 def _single_years(grid: AgeGrid, ages: Sequence[int] | np.ndarray | None) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 
 from ..backends import backends_for, has_jax
-from ..errors import InputError, unknown
+from ..errors import InputError, require_known
 from ..reading.options import READ_OPTIONS
 from ..reading.scanning import read, scan
 from ..schedules.collection import Schedules, unexposed_births, with_exposure
@@ -21,8 +21,7 @@ from .results import Result
 def split_options(data: Input, given: GivenOptions) -> tuple[Schedules, FitOptions]:
     """Read the data if need be, and return the options that remain."""
     fitting = [field.name for field in dataclasses.fields(FitOptions)]
-    for name in given.keys() - {*fitting, *READ_OPTIONS}:
-        raise unknown("option", name, fitting + READ_OPTIONS)
+    require_known("option", given, fitting + READ_OPTIONS)
     reading = {name: value for name, value in given.items() if name in READ_OPTIONS}
     options = FitOptions(**{name: value for name, value in given.items() if name in fitting})
     check_backend(options.backend, options.device)
@@ -33,8 +32,7 @@ def split_options(data: Input, given: GivenOptions) -> tuple[Schedules, FitOptio
 
 def read_data(data: Input, given: GivenOptions) -> Schedules:
     """`given` holds options of `read`. Of those, `exposure` also applies to `Schedules`."""
-    for name in given.keys() - set(READ_OPTIONS):
-        raise unknown("option", name, READ_OPTIONS)
+    require_known("option", given, READ_OPTIONS)
     reading = {name: value for name, value in given.items() if value is not None}
     data = data.as_input() if isinstance(data, Result) else data
     if not isinstance(data, Schedules):
@@ -69,11 +67,9 @@ def in_batches(data: Input, options: Keywords) -> Iterator[tuple[Iterable[Schedu
     if isinstance(data, Schedules):
         yield [data], dict(options)
         return
-    reading = {
-        name: v
-        for name, v in options.items()
-        if name in READ_OPTIONS and not (name == "exposure" and _is_by_age(v))
-    }
+    reading = {name: value for name, value in options.items() if name in READ_OPTIONS}
+    if _is_by_age(reading.get("exposure")):
+        del reading["exposure"]
     with scan(data, **reading) as batches:
         yield batches, {name: value for name, value in options.items() if name not in reading}
 

@@ -170,7 +170,9 @@ class _File:
         data: Input | None,
         given: Keywords,
     ) -> None:
-        self.path, self.data, self.given = Path(path).expanduser(), data, given
+        self.path = Path(path).expanduser()
+        self.data = data
+        self.given = given
         if not self.path.exists():
             raise InputError(f"{path}: No such file. Check the path.")
         saved, kind = description(path), saved_kind(path)
@@ -186,9 +188,9 @@ class _File:
         self.keys, self.options = saved["keys"], saved["options"]
         self.own_curves = [model] if isinstance(model, Model) else list(model or ())
         fitted = [options.get("model") for options in self.options.get("models", [self.options])]
-        for curve in (curve for curve in self.own_curves if curve.name not in fitted):
+        if strangers := [curve.name for curve in self.own_curves if curve.name not in fitted]:
             raise InputError(
-                f"{path} holds no fits of {curve.name!r}. Pass the definition of its own curve as model=."
+                f"{path} holds no fits of {strangers[0]!r}. Pass the definition of its own curve as model=."
             )
 
     def model(self, options: Described) -> SavedModel:

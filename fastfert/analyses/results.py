@@ -39,7 +39,9 @@ class Result:
         options: Described | None = None,
         inputs: Iterable[Path] = (),
     ) -> None:
-        self.keys, self.options, self._inputs = list(keys), options or {}, list(inputs)
+        self.keys = list(keys)
+        self.options = options or {}
+        self._inputs = list(inputs)
         self._table = with_description(table, self.kind, self.keys, self.options)
 
     def to_arrow(self) -> pa.Table:
@@ -56,7 +58,7 @@ class Result:
     @property
     def key_table(self) -> pa.Table:
         """The keys under their original names."""
-        return pa.Table.from_arrays(self._table.columns[: len(self.keys)], self.keys)
+        return split_keys(self._table, self.keys)[0]
 
     def as_input(self) -> "Schedules | Result":
         """What a verb takes in its place. A table of rates is read like any other."""
@@ -114,15 +116,17 @@ class Result:
         return f"{type(self).__name__}: {len(self):,} rows × {len(self.column_names)} columns{statuses}"
 
     def __repr__(self) -> str:
-        return f"{self._caption()}\n{plain_table(self.preview())}" + "\n..." * (len(self) > SHOWN_ROWS)
+        more = "\n..." if len(self) > SHOWN_ROWS else ""
+        return f"{self._caption()}\n{plain_table(self.preview())}{more}"
 
     def _repr_html_(self) -> str:
-        rows = [
-            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
-            for i, row in enumerate(self.preview())
-            for tag in ["td" if i else "th"]
-        ]
+        header, *body = self.preview()
+        rows = [_html_cells("th", header), *(_html_cells("td", row) for row in body)]
         return f"<p>{html.escape(self._caption())}</p><table><tr>{'</tr><tr>'.join(rows)}</tr></table>"
+
+
+def _html_cells(tag: str, cells: list[str]) -> str:
+    return "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells)
 
 
 class Summary(Result):
@@ -152,8 +156,14 @@ def with_keys(keys: pa.Table, table: pa.Table) -> pa.Table:
     return pa.Table.from_arrays(keys.columns + table.columns, names + table.column_names)
 
 
-def announce_warnings(result: Result, model: str) -> None:
+def split_keys(table: pa.Table, keys: Sequence[str]) -> tuple[pa.Table, pa.Table]:
+    """The first columns, under the keys' original names; and the others."""
+    key_table = pa.Table.from_arrays(table.columns[: len(keys)], list(keys))
+    return key_table, table.select(range(len(keys), table.num_columns))
+
+
+def announce_warnings(counts: Counter[str], total: int, noun: str) -> None:
     """One notice for each code. The command has a summary of its own, so it leaves these out."""
-    for code, count in result.warning_counts().items():
-        text = f"{code} on {count:,} of {len(result):,} rows of {model}. {WARNING_ADVICE[code]}"
+    for code, count in counts.items():
+        text = f"{code} on {count:,} of {total:,} {noun}. {WARNING_ADVICE[code]}"
         notices.warning(text, extra={"in_summary": True})

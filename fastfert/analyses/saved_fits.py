@@ -24,7 +24,7 @@ from .fit_result import Fit
 from .inputs import split_options
 from .jobs import Job, plan_options
 from .options import Input, Keywords
-from .results import with_keys
+from .results import split_keys, with_keys
 
 
 class SavedModel:
@@ -49,17 +49,14 @@ class SavedModel:
 
     def among_others(self, table: pa.Table) -> Fit:
         """From this model's rows of a comparison."""
-        keys, own = (
-            table.select(range(len(self.keys))),
-            table.select(range(len(self.keys), table.num_columns)),
-        )
+        keys, own = split_keys(table, self.keys)
         columns = {name: own[name] for name in ("model", "status")}
         columns |= {
             name + end: own[PARAMETER + name + end] for end in ("", "_se") for name in self.plan.model.names
         }
         columns |= {name: own[name] for name in (*MEASURES, *MEASURE_ERRORS)}
         columns |= {name: own[name] for name in own.column_names if not name.startswith(PARAMETER)}
-        return self.fit(with_keys(keys.rename_columns(list(self.keys)), arrays.table(columns)))
+        return self.fit(with_keys(keys, arrays.table(columns)))
 
     def job(self, count: int, data: Input, options: Keywords) -> Job:
         """The job that gave the file's `count` rows, if these are its data."""
@@ -79,7 +76,8 @@ class SavedModel:
         plan, job = self.plan, self.job(len(fit), data, options)
         inputs = Inputs(job.schedules.rates, job.schedules.exposure, job.schedules.weights)
         observed = observe(plan, *inputs[:3])
-        points, table = plan.from_reported(fit.parameters), fit.to_arrow()
+        points = plan.from_reported(fit.parameters)
+        table = fit.to_arrow()
         found = describe_points(HOST, plan, inputs, points)
         sums, covariance = Sums(*found.sums), found.covariance
         three_nodes = version == 1 and plan.age_rule == "mean" and plan.model.cumulative is None

@@ -14,7 +14,7 @@ from ..engine.quadrature.predictions import on_grid
 from ..engine.realistic import RelatedDistricts, realistic_points
 from ..engine.resident import measure_points
 from ..engine.search.solutions import box_of, canonical
-from ..errors import InputError, require_choice, whole_number
+from ..errors import InputError, require_known, whole_number
 from ..models.catalogue import DEFAULT_MODEL
 from ..models.definition import Model
 from ..schedules import arrays
@@ -31,7 +31,7 @@ SIMULATED_AT_ONCE = 65_536
 WORK_EACH = 50  # only the true measures run on the back end
 MOST_SCHEDULES, MOST_CELLS_IN_MEMORY = 10**9, 4 * 10**8
 MOST_STATES, MOST_YEARS = 10_000, 600
-GROUPS = range(15, 50, 5)
+FIVE_YEAR_GROUPS = range(15, 50, 5)
 Batch = tuple[np.random.Generator, pa.Table, np.ndarray]  # its generator, keys and solver's parameters
 
 
@@ -42,7 +42,8 @@ class Simulation(Schedules):
     truth: Result = field(kw_only=True)
 
     def to_arrow(self) -> pa.Table:
-        table, rows = super().to_arrow(), arrays.from_numpy(np.nonzero(~np.isnan(self.rates))[0])
+        table = super().to_arrow()
+        rows = arrays.from_numpy(np.nonzero(~np.isnan(self.rates))[0])
         truth = self.truth.to_arrow()
         for name in truth.column_names[len(self.truth.keys) :]:
             table = table.append_column(name, truth[name].take(rows))
@@ -61,7 +62,7 @@ def simulate(
     seed: int = 0,
     states: int | None = None,
     years: Sequence[int] | None = None,
-    ages: Numbers = GROUPS,
+    ages: Numbers = FIVE_YEAR_GROUPS,
     widths: Numbers | None = None,
     exposure: Numbers | None = None,
     births: float | None = None,
@@ -135,7 +136,7 @@ def simulate_batches(
     seed: int = 0,
     states: int | None = None,
     years: Sequence[int] | None = None,
-    ages: Numbers = GROUPS,
+    ages: Numbers = FIVE_YEAR_GROUPS,
     widths: Numbers | None = None,
     exposure: Numbers | None = None,
     births: float | None = None,
@@ -153,44 +154,54 @@ def simulate_batches(
     >>> sum(len(batch) for batch in fastfert.simulate_batches(n=10))
     10
     """
-    count, seed = _schedule_count(n, years), whole_number("The seed", seed, 0)
+    count = _schedule_count(n, years)
+    seed = whole_number("The seed", seed, 0)
     blank = Schedules.from_arrays(np.zeros(len(make_grid(ages, widths))), ages, widths)
     grid, women = blank.grid, _woman_years(blank, exposure, births)
     check_backend(backend, None)
     plan = make_plan(model, grid, age_rule=age_rule, backend=backend)
     backend = choose_backend(backend, None, plan, count * WORK_EACH)
     given = {name: broadcast(value, (1, count), name)[0] for name, value in (parameters or {}).items()}
-    for name in given:
-        require_choice(f"{plan.model.name} parameter", name, plan.model.names)
+    require_known(f"{plan.model.name} parameter", given, plan.model.names)
     options = {"simulated": True, "model": plan.model.name, "seed": seed}
     options |= {"age_rule": age_rule, "backend": backend}
 
-    unrelated = states is None and years is None
+    are_related = states is not None or years is not None
+    batches = _related(plan, seed, int(n), states, years) if are_related else _unrelated(plan, seed, count)
     first = 0
-    for rng, keys, points in (
-        _unrelated(plan, seed, count) if unrelated else _related(plan, seed, int(n), states, years)
-    ):
-        reported = plan.reported(points).T
-        for name, values in given.items():
-            reported[:, plan.model.names.index(name)] = values[first : first + len(keys)]
-        reported = np.column_stack(canonical(plan.model, box_of(plan), list(reported.T)))
+    for rng, keys, drawn in batches:
+        reported = _with_given(
+            plan, drawn, {name: values[first:][: len(keys)] for name, values in given.items()}
+        )
         points = np.ascontiguousarray(plan.from_reported(reported))
         rates = _expected_rates(plan, points)
-        scaled = np.broadcast_to(women, rates.shape)
-        if births is not None:
-            scaled = scaled * births / np.maximum((rates * scaled).sum(axis=1, keepdims=True), 1e-300)
-        counts = rng.poisson(rates * scaled) if noise else rates * scaled
-        schedules = Schedules.from_counts(counts, scaled, grid.starts, grid.widths, keys=keys)
-        truths = zip(
-            [*plan.model.names, *MEASURES],
-            [*reported.T, *measure_points(backends_for(backend)[0], plan, points)],
-        )
-        table = with_keys(keys, arrays.table({f"true_{name}": values for name, values in truths}))
-        truth = Result(table, keys.column_names, options)
+        years_lived = _scaled_to(births, rates, women)
+        counts = rng.poisson(rates * years_lived) if noise else rates * years_lived
+        schedules = Schedules.from_counts(counts, years_lived, grid.starts, grid.widths, keys=keys)
+        measures = measure_points(backends_for(backend)[0], plan, points)
+        truths = {
+            f"true_{name}": values
+            for name, values in zip([*plan.model.names, *MEASURES], [*reported.T, *measures])
+        }
+        truth = Result(with_keys(keys, arrays.table(truths)), keys.column_names, options)
         first += len(keys)
         if progress:
             progress(len(keys))
         yield Simulation(schedules.rates, grid, schedules.keys, schedules.exposure, truth=truth)
+
+
+def _with_given(plan: Plan, points: np.ndarray, given: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The reported parameters (schedules, parameters), with the user's in place of those that were drawn."""
+    columns = dict(zip(plan.model.names, plan.reported(points))) | dict(given)
+    return np.column_stack(canonical(plan.model, box_of(plan), list(columns.values())))
+
+
+def _scaled_to(births: float | None, rates: np.ndarray, women: np.ndarray) -> np.ndarray:
+    """Each schedule's woman-years, at which it expects so many births."""
+    women = np.broadcast_to(women, rates.shape)
+    if births is None:
+        return women
+    return women * births / np.maximum((rates * women).sum(axis=1, keepdims=True), 1e-300)
 
 
 def _schedule_count(n: int, years: Sequence[int] | None) -> int:
@@ -223,10 +234,8 @@ def _woman_years(blank: Schedules, exposure: Numbers | None, births: float | Non
 
 def _unrelated(plan: Plan, seed: int, count: int) -> Iterator[Batch]:
     for first in range(0, count, SIMULATED_AT_ONCE):
-        rows, rng = (
-            np.arange(first, min(first + SIMULATED_AT_ONCE, count)),
-            np.random.default_rng([seed, first]),
-        )
+        rows = np.arange(first, min(first + SIMULATED_AT_ONCE, count))
+        rng = np.random.default_rng([seed, first])
         yield rng, arrays.table({"id": rows}), realistic_points(plan, rng, len(rows))
 
 
@@ -238,9 +247,11 @@ def _related(
         raise InputError(f"Give no more states than districts, and at most {MOST_STATES:,}.")
     times = _checked_years(years)
     progress = (times - times.min()) / max(np.ptp(times), 1)
-    family, step = RelatedDistricts(plan, seed, state_count), SIMULATED_AT_ONCE // len(times)
+    family = RelatedDistricts(plan, seed, state_count)
+    step = SIMULATED_AT_ONCE // len(times)
     for first in range(0, districts, step):
-        numbers, rng = np.arange(first, min(first + step, districts)), np.random.default_rng([seed, first])
+        numbers = np.arange(first, min(first + step, districts))
+        rng = np.random.default_rng([seed, first])
         homes = numbers * state_count // districts
         keys = {} if states is None else {"state": _names("S", homes, state_count, len(times))}
         keys["district"] = _names("D", numbers, districts, len(times))

@@ -61,12 +61,8 @@ def _with_exposure(groups: Schedules, exposure: Cells) -> tuple[Schedules, np.nd
 
 def _from_exposure_table(groups: Schedules, exposure: Cells, options: GivenOptions) -> np.ndarray | None:
     """The reader has summed a second table into the groups, so its single years are read again."""
-    if (
-        groups.reading is None
-        or len(groups.reading.sources) < 2
-        or exposure is None
-        or max(groups.widths) <= 1
-    ):
+    has_second_table = groups.reading is not None and len(groups.reading.sources) > 1
+    if not has_second_table or exposure is None or max(groups.widths) <= 1:
         return None
     if hasattr(exposure, "read") or (isinstance(exposure, str) and exposure == "-"):
         notices.warning("An exposure from a stream serves as groups only. Give single years with --women.")
@@ -127,7 +123,7 @@ def _matched(given: Cells, groups: Schedules, name: str, every_schedule: bool = 
 
 
 def _members(grid: AgeGrid) -> np.ndarray:
-    return 1.0 * ((grid.years >= np.array(grid.starts)[:, None]) & (grid.years < grid.ends[:, None]))
+    return grid.holds(grid.years).astype(float)
 
 
 def _group_sums(by_year: np.ndarray, grid: AgeGrid) -> np.ndarray:
@@ -141,7 +137,8 @@ def _lacking(by_year: np.ndarray, groups: Schedules) -> np.ndarray:
 
 
 def _check(by_year: np.ndarray, groups: Schedules, name: str) -> None:
-    for row, place in np.argwhere(_lacking(by_year, groups))[:1]:
+    if (lacking := _lacking(by_year, groups)).any():
+        row, place = np.argwhere(lacking)[0]
         raise InputError(
             f"The number of {name} at age {groups.grid.years[place]} of {describe_row(groups.keys, row)} is "
             "missing or negative. Give one for every single year that the groups cover."

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 BACKENDS = ("auto", "numpy", "jax")
 Tree = TypeVar("Tree")
-Result = TypeVar("Result")
+Answer = TypeVar("Answer")
 
 
 class Backend(Protocol):
@@ -36,8 +36,8 @@ class Backend(Protocol):
         """A table (rows, columns), put where calls can read it. It may gain unused rows, up to `capacity`."""
 
     def call(
-        self, program: Callable[..., Result], static: Hashable, constants: object, count: int, *tables: object
-    ) -> Result:
+        self, program: Callable[..., Answer], static: Hashable, constants: object, count: int, *tables: object
+    ) -> Answer:
         """`program(tiles, static, constants, count, *tables)`, for the first `count` rows of loaded tables.
 
         Its results may go into another call, or to `numpy.asarray`.
@@ -48,7 +48,7 @@ class Backend(Protocol):
     ) -> None:
         """Begin whatever must come before a call with such tables, without waiting for it."""
 
-    def run_job(self, job: "Callable[[Backend], Result]") -> Result:
+    def run_job(self, job: "Callable[[Backend], Answer]") -> Answer:
         """`job(backend)`, which is tried again with a smaller capacity if the device's memory runs out."""
 
 

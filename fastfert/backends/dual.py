@@ -227,7 +227,8 @@ _STEPPED = ("floor", "ceil", "rint", "trunc", "sign", "heaviside")
 def _apply_ufunc(ufunc: np.ufunc, arguments: Sequence[Array]) -> Array:
     name = ufunc.__name__
     if name in _OPERATORS:
-        (left, right), (forward, reflected) = arguments, _OPERATORS[name]
+        left, right = arguments
+        forward, reflected = _OPERATORS[name]
         return getattr(left, forward)(right) if isinstance(left, Dual) else getattr(right, reflected)(left)
     if name in _EXACT:
         return _EXACT[name](*arguments)

@@ -5,15 +5,14 @@ import operator
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from types import ModuleType
-from typing import ParamSpec, TypeVar
+from typing import ParamSpec
 
 import numpy as np
 
 from .numpy import primitives as _numpy
 from .trees import Array as Array
-from .trees import leaves, unflatten
+from .trees import Tree, leaves, unflatten
 
-Tree = TypeVar("Tree")
 Arguments = ParamSpec("Arguments")
 _HOST_TYPES = (np.ndarray, float, int, np.generic)
 

@@ -14,7 +14,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 Item = TypeVar("Item")
-Result = TypeVar("Result")
+Answer = TypeVar("Answer")
 
 # Ctrl-C is for the parent, which then ends its helpers.
 _PROGRAM = f"""
@@ -57,7 +57,7 @@ class Helper:
         """Until it has imported all that `function` needs."""
         self.call(callable, function)
 
-    def call(self, function: Callable[[Item], Result], item: Item) -> Result:
+    def call(self, function: Callable[[Item], Answer], item: Item) -> Answer:
         assert self._process.stdout
         self._send((function, item))
         try:

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 from .ops import Array
 
-State = TypeVar("State")
+Carried = TypeVar("Carried")
 
 
 class Rows(NamedTuple):
@@ -44,12 +44,18 @@ class Tiles(Protocol):
     def first(self, count: Array, room: int) -> Rows:
         """The first `count` rows of a table that has `room` for more."""
 
-    def fold(self, step: Callable[[Array, State], State], rows: Rows, state: State, height: int = 1) -> State:
+    def fold(
+        self, step: Callable[[Array, Carried], Carried], rows: Rows, state: Carried, height: int = 1
+    ) -> Carried:
         """`state = step(places, state)` for each tile of `rows`."""
 
     def select(
-        self, step: Callable[[Array, State], tuple[Array, State]], rows: Rows, state: State, height: int = 1
-    ) -> tuple[Rows, State]:
+        self,
+        step: Callable[[Array, Carried], tuple[Array, Carried]],
+        rows: Rows,
+        state: Carried,
+        height: int = 1,
+    ) -> tuple[Rows, Carried]:
         """`fold`, for a step that also says which of its rows to keep."""
 
     def widths(self, height: int) -> Sequence[Width]:

@@ -13,7 +13,7 @@ from ..errors import InputError, whole_number
 from .processes import RESERVE, Helper, HelperFailed
 
 Item = TypeVar("Item")
-Result = TypeVar("Result")
+Answer = TypeVar("Answer")
 MOST_THREADS = 1024
 _thread = threading.local()
 
@@ -25,7 +25,7 @@ class Cluster(Protocol):
 
     def nthreads(self) -> Mapping[str, int]: ...
 
-    def submit(self, function: Callable[[Item], Result], item: Item, /, *, pure: bool) -> Future[Result]: ...
+    def submit(self, function: Callable[[Item], Answer], item: Item, /, *, pure: bool) -> Future[Answer]: ...
 
 
 def stop_if_abandoned() -> None:
@@ -48,8 +48,8 @@ def worker_count(threads: int | None = None, client: Cluster | None = None) -> i
 
 
 def ordered_map(
-    function: Callable[[Item], Result], items: Iterable[Item], workers: int, client: Cluster | None = None
-) -> Generator[Result, None, None]:
+    function: Callable[[Item], Answer], items: Iterable[Item], workers: int, client: Cluster | None = None
+) -> Generator[Answer, None, None]:
     """Results in the order of `items`, with few enough under way that memory stays bounded."""
     if client is not None:
         yield from _on_cluster(function, items, workers, client)
@@ -63,8 +63,8 @@ def ordered_map(
 
 
 def map_in_processes(
-    function: Callable[[Item], Result], items: Iterable[Item], workers: int
-) -> Generator[Result, None, None]:
+    function: Callable[[Item], Answer], items: Iterable[Item], workers: int
+) -> Generator[Answer, None, None]:
     """`ordered_map` on this process and `workers - 1` others, each of which joins in once it has started."""
     idle = queue.LifoQueue[Helper | None]()  # None stands for this process
     idle.put(None)
@@ -74,7 +74,7 @@ def map_in_processes(
             helper.wait_until_ready(function)
             idle.put(helper)
 
-    def run(item: Item) -> Result:
+    def run(item: Item) -> Answer:
         while (helper := idle.get()) is not None:
             with contextlib.suppress(HelperFailed):
                 result = helper.call(function, item)
@@ -98,8 +98,8 @@ def map_in_processes(
 
 
 def _on_cluster(
-    function: Callable[[Item], Result], items: Iterable[Item], workers: int, client: Cluster
-) -> Iterator[Result]:
+    function: Callable[[Item], Answer], items: Iterable[Item], workers: int, client: Cluster
+) -> Iterator[Answer]:
     from distributed import KilledWorker
 
     try:
@@ -121,9 +121,9 @@ def _cluster_lost(error: Exception) -> InputError:
 
 
 def _in_order(
-    submit: Callable[[Item], Future[Result]], items: Iterable[Item], workers: int
-) -> Iterator[Result]:
-    pending: deque[Future[Result]] = deque()
+    submit: Callable[[Item], Future[Answer]], items: Iterable[Item], workers: int
+) -> Iterator[Answer]:
+    pending: deque[Future[Answer]] = deque()
     try:
         for item in items:
             pending.append(submit(item))

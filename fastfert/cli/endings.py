@@ -39,8 +39,7 @@ def stopped_by_signals() -> Iterator[None]:
 
 
 def _stop(number: int, _: object) -> None:
-    """Finalizers and imports of extensions can swallow the exception, so it returns until one gets
-    through."""
+    """Finalizers and imports of extensions can swallow the exception, so it is raised again and again."""
     again = threading.Timer(0.5, _thread.interrupt_main, (number,))
     again.daemon = True
     again.start()

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 
@@ -121,9 +121,11 @@ def with_options(**groups: list[inspect.Parameter]) -> Callable[[Callable[..., N
 
 def _guard_files(given: Options) -> None:
     """Every command passes here, so that none can write over what it reads."""
-    outputs: list[Any] = [value for value in given.values() if isinstance(value, Path)]
+    outputs: list[Path | TextIO] = [value for value in given.values() if isinstance(value, Path)]
     inputs = [given[name] for name in INPUTS if given.get(name)]
-    fastfert.check_outputs(outputs + [sys.stdout] * (given.get("output") is None), inputs)
+    if given.get("output") is None:
+        outputs.append(sys.stdout)
+    fastfert.check_outputs(outputs, inputs)
 
 
 def _typed_flags(context: typer.Context) -> list[str]:
@@ -133,7 +135,7 @@ def _typed_flags(context: typer.Context) -> list[str]:
         if order.count(parameter) > 1 and not parameter.multiple and not getattr(parameter, "is_flag", False):
             words = _arguments_after(context.info_name)
             earlier = [value for flag, value in zip(words, words[1:]) if flag in parameter.opts][:-1]
-            remedy = " To rank several models, use fastfert compare." * (parameter.name == "model")
+            remedy = " To rank several models, use fastfert compare." if parameter.name == "model" else ""
             notices.warning(
                 f"{parameter.opts[0]} takes one value, so {values[str(parameter.name)]} is used and "
                 f"{', '.join(earlier) or 'the earlier one'} has no effect.{remedy}"

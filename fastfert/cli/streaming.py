@@ -44,7 +44,8 @@ class Run:
         self.statuses, self.warnings = Counter[str](), Counter[str]()
         self.preview: list[list[str]] = []
         self.rows = self.keys = 0
-        self._stack, self._outputs = stack, list[tuple["TableWriter", int | None]]()
+        self._stack = stack
+        self._outputs = list[tuple["TableWriter", int | None]]()
         self._write = None if output is None and sys.stdout.isatty() else self.writer(output, rows_each)
         # Writing one batch overlaps with fitting the next.
         self._writer = stack.enter_context(ThreadPoolExecutor(1))

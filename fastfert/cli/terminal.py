@@ -49,10 +49,8 @@ def progress(total: int | None) -> Iterator[Callable[[int], None]]:
     from rich.console import Console
     from rich.progress import Progress
 
-    bar, began = (
-        Progress(console=Console(stderr=True), transient=True, redirect_stdout=False),
-        time.monotonic(),
-    )
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    began = time.monotonic()
     task = bar.add_task("Fitting", total=total)
 
     def advance(amount: int) -> None:
@@ -69,7 +67,8 @@ def progress(total: int | None) -> Iterator[Callable[[int], None]]:
 
 def show_table(rows: list[list[str]], total: int, keys: int) -> None:
     """Keys that never change, then long keys, then the last columns give way to the terminal's width."""
-    columns, room = [list(column) for column in zip(*rows)], shutil.get_terminal_size((100, 24)).columns
+    columns = [list(column) for column in zip(*rows)]
+    room = shutil.get_terminal_size((100, 24)).columns
 
     def width() -> int:
         return sum(max(map(len, column)) + 2 for column in columns) - 2

@@ -59,7 +59,8 @@ def fit_block(block: Block) -> Fitted:
 def with_statistics(block: Block, found: Description) -> Fitted:
     plan = block.plan
     solution, sums = Solution.of(found.solutions), Sums(*found.sums)
-    points, n_points = found.solutions[: len(plan.lower)].T, solution.n_points.astype(np.int64)
+    points = found.solutions[: len(plan.lower)].T
+    n_points = solution.n_points.astype(np.int64)
     status = solution.status.astype(np.int8)
     status[sums.impossible > 0] = NOT_CONVERGED
 

@@ -28,7 +28,8 @@ def curve_columns(
     plan: Plan, points: np.ndarray, age_from: np.ndarray, grid: AgeGrid
 ) -> dict[str, np.ndarray]:
     """Each (ages, schedules)."""
-    centres, values = grid.centres(plan.age_rule), on_grid(plan, points, grid)
+    centres = grid.centres(plan.age_rule)
+    values = on_grid(plan, points, grid)
     velocity = velocities(plan.model, points, centres)
     with np.errstate(all="ignore"):
         elasticity = centres[:, None] * velocity / at_ages(plan.model, points, centres)
@@ -41,8 +42,7 @@ def curve_columns(
 def curve_errors(plan: Plan, points: np.ndarray, covariance: np.ndarray, grid: AgeGrid) -> np.ndarray:
     """(ages, schedules), by the delta method."""
     size = points.shape[1]
-    jacobian = by_rule(plan.model, rule_of(plan, grid).at(1), points, slopes=True).reshape(
-        size, len(grid), -1
-    )
+    slopes = by_rule(plan.model, rule_of(plan, grid).at(1), points, slopes=True)
+    jacobian = slopes.reshape(size, len(grid), -1)
     variances = np.einsum("ian,nij,jan->an", jacobian, full_matrices(covariance, size), jacobian)
     return np.sqrt(np.maximum(variances, 0))

@@ -108,7 +108,8 @@ def _regress(plan: Plan, tiles: Tiles, tables: FittingTables, rates: Array, targ
     def one_tile(places: Array, solutions: Array) -> Array:
         values = ops.take(target, places)
         screening = screen(tables.demands, ops.take(rates, places), values)
-        point, usable = coefficients(tables.rule.basis, values, None), screening.status == CONVERGED
+        point = coefficients(tables.rule.basis, values, None)
+        usable = screening.status == CONVERGED
         status = ops.where(usable & ops.isnan(point[0]), TOO_FEW_POINTS, screening.status)
         point = [ops.where(usable, value, math.nan) for value in point]
         return ops.put(solutions, places, Solution(point, 0, *screening._replace(status=status)).columns())

@@ -86,8 +86,6 @@ def _poisson(observed: Array, weight: Array, value: Array, *jacobian: Array) -> 
     variance = ops.maximum(fitted, 0.2 * observed)
     inverse_sd = ops.sqrt(weight * (1 / variance))
     factor = ops.where(value < least, 0.0, inverse_sd * variance * (1 / fitted))
-    (residual,), (costs,) = (
-        scaled(inverse_sd, [fitted - observed]),
-        scaled(weight, [unit_deviance(observed, fitted)]),
-    )
+    (residual,) = scaled(inverse_sd, [fitted - observed])
+    (costs,) = scaled(weight, [unit_deviance(observed, fitted)])
     return normal_equations(scaled(factor, list(jacobian)), residual, costs)

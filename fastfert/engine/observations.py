@@ -62,25 +62,49 @@ def observe(
     return Observations(np.ascontiguousarray(sums.T), weights, None)
 
 
+def status_from(has_invalid: Array, has_too_few: Array, has_no_births: Array) -> Array:
+    """Why a schedule cannot be used, by the first of these that holds. CONVERGED stands for none."""
+    status = ops.where(has_no_births, NO_BIRTHS, CONVERGED)
+    return ops.where(has_invalid, INVALID_DATA, ops.where(has_too_few, TOO_FEW_POINTS, status))
+
+
+def is_invalid(rates: Array, lowest: Array = 0.0, highest: float = math.inf) -> Array:
+    """A missing rate is not."""
+    return (rates < lowest) | (abs(rates) >= highest)
+
+
+def statuses_of(rates: np.ndarray, highest: float = math.inf) -> np.ndarray:
+    """For a table (schedules, ages), where a single rate is enough."""
+    ones = np.ones(rates.shape[1], np.float32)  # a product is faster than `any` along short rows
+    marks = is_invalid(rates, highest=highest), ~np.isnan(rates), rates > 0
+    invalid, given, with_births = (marked @ ones for marked in marks)
+    return status_from(invalid > 0, given == 0, with_births == 0).astype(np.int8)
+
+
 def screen(demands: Demands, rates: Array, target: Array) -> Screening:
     """For a tile of rates, and the values that are to be fitted for them."""
 
     def counts(rate: Array, fitted: Array, width: Array) -> list[Array]:
-        bad = (rate < demands.lowest_rate) | (abs(rate) == math.inf)
         births = ops.where(ops.isfinite(rate), rate * width, 0.0)
-        return [births, *(flag.astype(rates.dtype) for flag in (bad, ~ops.isnan(fitted)))]
+        marks = is_invalid(rate, demands.lowest_rate), ~ops.isnan(fitted)
+        return [births, *(mark.astype(rates.dtype) for mark in marks)]
 
-    def reach(rate: Array, start: Array, end: Array) -> list[Array]:
+    tfr, invalid, n_points = ops.fold_rows(counts, [rates, target, demands.widths[:, None]])
+    status = status_from(invalid > 0, n_points < demands.fewest_points, tfr <= 0)
+    found = *_span_of(demands, rates), tfr
+    age_from, age_to, tfr = (ops.where(n_points > 0, value, math.nan) for value in found)
+    return Screening(status, n_points, age_from, age_to, ops.where(invalid > 0, math.nan, tfr))
+
+
+def _span_of(demands: Demands, rates: Array) -> tuple[Array, Array]:
+    """The youngest and the oldest exact age that has a rate."""
+
+    def candidates(rate: Array, start: Array, end: Array) -> list[Array]:
         return [ops.where(ops.isnan(rate), -math.inf, age) for age in (-start, end)]
 
-    starts, ends, widths = (ages[:, None] for ages in demands[:3])
-    tfr, bad_rates, n_points = ops.fold_rows(counts, [rates, target, widths])
-    youngest, oldest = ops.fold_rows(reach, [rates, starts, ends], ops.maximum)
-    status = ops.where(tfr <= 0, NO_BIRTHS, CONVERGED)
-    status = ops.where(n_points < demands.fewest_points, TOO_FEW_POINTS, status)
-    status = ops.where(bad_rates > 0, INVALID_DATA, status)
-    age_from, age_to, tfr = (ops.where(n_points > 0, value, math.nan) for value in (-youngest, oldest, tfr))
-    return Screening(status, n_points, age_from, age_to, ops.where(bad_rates > 0, math.nan, tfr))
+    ends = demands.starts[:, None], demands.ends[:, None]
+    minus_youngest, oldest = ops.fold_rows(candidates, [rates, *ends], ops.maximum)
+    return -minus_youngest, oldest
 
 
 def running_sum(demands: Demands, direction: int, rates: Array) -> Array:

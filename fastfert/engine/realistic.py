@@ -49,7 +49,8 @@ class RelatedDistricts:
 
     def __init__(self, plan: Plan, seed: int, states: int) -> None:
         self._plan, rng = plan, np.random.default_rng([seed, 0, 1])
-        self._nation, self._states = _Paths.drawn(plan, rng, 1), _Paths.drawn(plan, rng, states)
+        self._nation = _Paths.drawn(plan, rng, 1)
+        self._states = _Paths.drawn(plan, rng, states)
 
     def points(self, rng: np.random.Generator, states: np.ndarray, progress: np.ndarray) -> np.ndarray:
         """For new districts in `states`, district by district, at each `progress` from 0 to 1."""

@@ -132,10 +132,8 @@ def _prepare(backend: Backend, plan: Plan, given: _Given, later_programs: Prepar
     has_exposure = given.exposure and not plan.running_sum
     data = Observations(by_age, by_age if given.weights else None, by_age if has_exposure else None)
     if not isinstance(plan.model, LinearModel):
-        tables, starts = (
-            _search_tables(backend, plan, False, given.starts),
-            _blank(backend, plan, len(plan.lower)),
-        )
+        tables = _search_tables(backend, plan, False, given.starts)
+        starts = _blank(backend, plan, len(plan.lower))
         backend.prepare(
             search_schedules, Objective(plan.model, plan.loss), tables, _for_loss(plan, data), starts
         )
@@ -143,7 +141,8 @@ def _prepare(backend: Backend, plan: Plan, given: _Given, later_programs: Prepar
 
 
 def _prepare_description(backend: Backend, plan: Plan, data: Observations, solutions: Array) -> None:
-    tables, assessed = _describing_tables(backend, plan), _blank(backend, plan, assessment_width(plan.model))
+    tables = _describing_tables(backend, plan)
+    assessed = _blank(backend, plan, assessment_width(plan.model))
     variances = data.target if _needs_variances(plan, data) else None
     backend.prepare(describe, plan.model, tables, solutions, assessed, data.target)
     backend.prepare(assess, Objective(plan.model, plan.loss), tables, solutions, data, variances)
@@ -173,7 +172,8 @@ def _in_calls(
     def parts(backend: Backend) -> Iterator[Results]:
         calls = max(-(-count // backend.capacity(len(plan.grid))), 1)
         for number in range(calls):
-            first, last = count * number // calls, count * (number + 1) // calls
+            first = count * number // calls
+            last = count * (number + 1) // calls
             results = one_call(backend, slice(first, last))
             yield map_leaves(lambda array, used=last - first: np.asarray(array)[..., :used], results)
 
@@ -198,18 +198,17 @@ def _solve(backend: Backend, plan: Plan, inputs: Inputs, data: Observations, ref
     tables = _search_tables(backend, plan, refits, inputs.starts is not None)
     given = np.empty((0, len(plan.lower))) if inputs.starts is None else inputs.starts
     fitted = _for_loss(plan, data)
-    objective, count = Objective(plan.model, plan.loss), len(inputs.rates)
+    objective = Objective(plan.model, plan.loss)
+    count = len(inputs.rates)
     return backend.call(search_schedules, objective, tables, count, fitted, _load(backend, plan, given))[0]
 
 
 def _describe(
     backend: Backend, plan: Plan, inputs: Inputs, data: Observations, solutions: Array
 ) -> Description:
-    objective, tables, count = (
-        Objective(plan.model, plan.loss),
-        _describing_tables(backend, plan),
-        len(inputs.rates),
-    )
+    objective = Objective(plan.model, plan.loss)
+    tables = _describing_tables(backend, plan)
+    count = len(inputs.rates)
     variances = _load(backend, plan, _variances(plan, inputs)) if _needs_variances(plan, data) else None
     assessed = backend.call(assess, objective, tables, count, solutions, data, variances)
     return backend.call(describe, plan.model, tables, count, solutions, assessed, data.target)

@@ -23,14 +23,13 @@ def _hump(x: Array, level: Array, shape: Array, center: Array) -> Array:
 def _hadwiger_integral(x: Array, level: Array, shape: Array, center: Array) -> Terms:
     """Φ(a) + exp(4·shape²)·Φ(−b), with both tails as multiples of φ(a), so that nothing overflows."""
     r = special.maximum(x, 1e-9) * special.inverse(center)
-    ratio, steepness = special.plain(r), math.sqrt(2) * special.plain(shape)
+    ratio = special.plain(r)
+    steepness = math.sqrt(2) * special.plain(shape)
     per_root = 1 / special.sqrt(ratio)
     a, b = steepness * (ratio - 1) * per_root, steepness * (ratio + 1) * per_root
-    density, near, far = (
-        special.normal_density(a),
-        special.mills_ratio(special.magnitude(a)),
-        special.mills_ratio(b),
-    )
+    density = special.normal_density(a)
+    near = special.mills_ratio(special.magnitude(a))
+    far = special.mills_ratio(b)
     tail = density * (far + special.where(a > 0, -near, near))
     if isinstance(r, special.Dual) or isinstance(shape, special.Dual):
         by_ratio = density * steepness * per_root * per_root * per_root

@@ -56,7 +56,8 @@ def gamma(x: Array, level: Array, shape: Array, scale: Array, shift: Array) -> A
 def beta(x: Array, level: Array, shape1: Array, shape2: Array, start: Array, end: Array) -> Array:
     """level · u^(shape1 − 1) · (1 − u)^(shape2 − 1) / ((end − start) · B(shape1, shape2)),
     u = (x − start)/(end − start) in (0, 1)"""
-    inside, per_year = (x > start) & (x < end), special.inverse(end - start)
+    inside = (x > start) & (x < end)
+    per_year = special.inverse(end - start)
     passed, left = special.where(inside, x - start, 1.0), special.where(inside, end - x, 1.0)
     (log_beta,) = _beta_constant(shape1, shape2)
     power = (shape1 - 1) * special.log(passed * per_year) + (shape2 - 1) * special.log(left * per_year)

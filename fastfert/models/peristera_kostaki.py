@@ -26,7 +26,8 @@ def _hump(x: Array, height: Array, mode: Array, left: Array, right: Array) -> Ar
 
 def _hump_integral(x: Array, height: Array, mode: Array, left: Array, right: Array) -> Terms:
     width = left if left is right else special.where(x <= mode, left, right)
-    z, area = (x - mode) * (math.sqrt(2) * special.inverse(width)), math.sqrt(math.pi) * height
+    z = (x - mode) * (math.sqrt(2) * special.inverse(width))
+    area = math.sqrt(math.pi) * height
     return area * (0.5 * (left + right)) * (z > 0), area * width * special.normal_tail(z)
 
 

@@ -39,7 +39,9 @@ def _pieces(start: Array, peak: Array, half: Array) -> _Pieces:
     turn = special.minimum(0.25 + 0.025 * rise, 0.75)
     d = special.maximum(half - start - rise, LEAST_GAP)
     e = special.clip(50 - start - rise - d, d * (1 / 3), 3 * d)
-    u, v, steepness = d + e * 0.5, (d + e) * 0.5, 0.5 * inverse(d * d)
+    u = d + e * 0.5
+    v = (d + e) * 0.5
+    steepness = 0.5 * inverse(d * d)
     b = (1 - 2 * u * v * steepness) * inverse(0.5 * u * v - v * (0.5 * d + e))
     a = steepness + 0.25 * b
     c = 2 * (a * u - b * v) * inverse(e)
@@ -51,7 +53,8 @@ def _pieces(start: Array, peak: Array, half: Array) -> _Pieces:
 
 def _quadratic_spline_integral(x: Array, height: Array, start: Array, peak: Array, half: Array) -> Terms:
     k = _Pieces(*_pieces(start, peak, half))
-    r, past = special.maximum((x - start) * k.per_rise, 0.0), x - start - k.rise
+    r = special.maximum((x - start) * k.per_rise, 0.0)
+    past = x - start - k.rise
     foot = k.rise * k.before_turn * (1 / 3) * _cube(r)
     crest = k.young_area + past + k.rise * k.after_turn * (1 / 3) * _cube(1 - r)
     shoulder = (
@@ -81,7 +84,8 @@ def _quadratic_spline_integral(x: Array, height: Array, start: Array, peak: Arra
 def quadratic_spline(x: Array, height: Array, start: Array, peak: Array, half: Array) -> Array:
     """height · q(x), q a quadratic spline that leaves 0 at start, reaches 1 at peak and falls to ½ at half"""
     k = _Pieces(*_pieces(start, peak, half))
-    r, past = special.maximum((x - start) * k.per_rise, 0.0), x - start - k.rise
+    r = special.maximum((x - start) * k.per_rise, 0.0)
+    past = x - start - k.rise
     rising = special.where(r < k.turn, r * r * k.before_turn, 1 - (1 - r) ** 2 * k.after_turn)
     shoulder = 1 - k.a * past**2 + k.b * special.maximum(past - k.easing, 0.0) ** 2
     falling = special.where(past < k.tail, shoulder, k.c * special.maximum(k.end - past, 0.0) ** 2)

@@ -37,7 +37,8 @@ def _other_side(point: list[Array], side: int) -> Rival:
 def _cliff(point: list[Array], ages: Array) -> Rival:
     """A flank that rises between two ages may do better as a cliff, with one age part of the way up."""
     level, location, scale, skew = point
-    steepness, widest_gap = abs(skew), (ages[1:] - ages[:-1]).max(initial=0)
+    steepness = abs(skew)
+    widest_gap = (ages[1:] - ages[:-1]).max(initial=0)
     is_steep = (steepness * widest_gap > 2.5 * scale) & (steepness > 1.5) & (steepness < 15)
     nearest_age = ages[abs(ages[:, None] - location).argmin(axis=0)]
     same_rate_there = nearest_age + (location - nearest_age) * steepness / SKEW.upper

@@ -61,7 +61,8 @@ def tilted_logistic_density(z: Array, tilt: Array) -> Array:
     value = decay * larger * shared * where(tilt > 0, 1.0, tilt_decay)
     if not isinstance(z, Dual) and not isinstance(tilt, Dual):
         return value
-    tanh, opposite = 2 * larger - 1, tilt_larger * where(tilt > 0, tilt_decay, 1.0)
+    tanh = 2 * larger - 1
+    opposite = tilt_larger * where(tilt > 0, tilt_decay, 1.0)
     return chain(value, (z, value * where(z > 0, -tanh, tanh)), (tilt, value * opposite))
 
 
@@ -106,7 +107,8 @@ def normal_distribution(z: Array) -> Array:
 
 
 def _stirling(x: Array) -> Array:
-    y, rising = x + 8, math.prod((x + i for i in range(1, 8)), start=x)
+    y = x + 8
+    rising = math.prod((x + i for i in range(1, 8)), start=x)
     per_y = inverse(y)
     series = per_y * polynomial(per_y * per_y, _STIRLING)
     return (y - 0.5) * log(y) - y + 0.5 * math.log(2 * math.pi) + series - log(rising)
@@ -123,8 +125,7 @@ def lookup(table: np.ndarray, position: Array) -> Array:
 
 
 def hermite(values: np.ndarray, slopes: np.ndarray, position: Array, differentiate: bool = False) -> Array:
-    """The cubic interpolant of a table with unit spacing, constant beyond its ends; or its slope within
-    them."""
+    """The cubic interpolant of a table with unit spacing, constant beyond its ends; or its slope."""
     last = len(values) - 1
     inside = clip(position, 0.0, last)
     cell = minimum(ops.floor(plain(inside)), last - 1)

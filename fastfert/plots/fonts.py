@@ -44,7 +44,8 @@ def _held_by(path: str, characters: set[str]) -> set[str]:
 @functools.cache
 def _installed_fonts() -> list[font_manager.FontEntry]:
     """Plain sans-serif ones first. matplotlib's own list lacks those installed since it was made."""
-    manager, installed = font_manager.fontManager, set(font_manager.findSystemFonts())
+    manager = font_manager.fontManager
+    installed = set(font_manager.findSystemFonts())
     for path in installed - {font.fname for font in manager.ttflist}:
         with contextlib.suppress(OSError, RuntimeError, NotImplementedError):  # damaged, or bitmaps only
             manager.addfont(path)

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..analyses.graduate import Graduation
-from .layout import Arrangement, Layout
+from .layout import Arrangement, PanelGrid
 from .observed import INK
 
 STEP_STYLE = {
@@ -18,9 +18,12 @@ STEP_STYLE = {
 
 def draw_graduated(single: Graduation, arrangement: Arrangement) -> Figure:
     """The groups as steps, under their single years."""
-    groups, layout, centres = single.groups, Layout(single.keys, arrangement), single.ages + 0.5
+    groups = single.groups
+    layout = PanelGrid(single.keys, arrangement)
+    centres = single.ages + 0.5
     for row, panel in enumerate(layout.axes):
-        given, filled = np.isfinite(groups.rates[row]), single.filled[row]
+        given = np.isfinite(groups.rates[row])
+        filled = single.filled[row]
         if given.any() and not layout.overlaid:
             panel.bar(groups.ages[given], groups.rates[row, given], groups.widths[given], **STEP_STYLE)
         panel.plot(centres, single.rates[row], marker="o", markersize=2, **layout.line(row, "single years"))

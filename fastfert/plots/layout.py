@@ -45,16 +45,17 @@ class Arrangement(NamedTuple):
         return rows
 
 
-class Layout:
+class PanelGrid:
     """A figure with a panel for each schedule, or for each set of overlaid ones."""
 
     def __init__(self, keys: pa.Table, arrangement: Arrangement) -> None:
-        self.overlaid, self._same_scale = bool(arrangement.overlay), arrangement.same_scale
+        self.overlaid = bool(arrangement.overlay)
+        self._same_scale = arrangement.same_scale
         self.panel_codes, self._lines = arrangement.codes(keys)
         self.figure, self.panels = _panel_grid(group_count(self.panel_codes))
         self.axes = self.panels[self.panel_codes]  # each schedule's
         overlay = list(dict.fromkeys(arrangement.overlay))
-        self._title_keys = keys.take(arrays.from_numpy(first_rows(self.panel_codes))).drop_columns(overlay)
+        self._title_keys = arrays.take(keys, first_rows(self.panel_codes)).drop_columns(overlay)
         self._line_names = key_labels(keys.select(overlay))
 
     def colour(self, row: int, alone: str) -> str | tuple[float, ...]:
@@ -70,12 +71,12 @@ class Layout:
         """The style of a schedule's curve, which may be one of `several`, as of different models."""
         if not self.overlaid:
             return line_style(number) | {"label": label}
-        dashes = LINE_DASHES[
-            (number if several else self._lines[row] * (group_count(self._lines) <= 4)) % len(LINE_DASHES)
-        ]
-        name = (
-            " " + self._line_names[row] + f", {label}" * several
-        )  # matplotlib hides a label that starts with _
+        name = f" {self._line_names[row]}"  # matplotlib hides a label that starts with _
+        if several:
+            name, pattern = f"{name}, {label}", number
+        else:
+            pattern = self._lines[row] if group_count(self._lines) <= len(LINE_DASHES) else 0
+        dashes = LINE_DASHES[pattern % len(LINE_DASHES)]
         return line_style(number) | {"color": self.colour(row, ""), "linestyle": dashes, "label": name}
 
     def band(self, row: int, label: str, number: int = 0) -> Style:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..schedules.collection import Schedules
-from .layout import Layout
+from .layout import PanelGrid
 
 INK = "#222222"
 
@@ -27,7 +27,7 @@ def poisson_limits(schedules: Schedules, design_effect: float, level: float) -> 
 
 
 def draw_observed(
-    layout: Layout,
+    layout: PanelGrid,
     centres: np.ndarray,
     half: np.ndarray,
     values: np.ndarray,
@@ -40,7 +40,8 @@ def draw_observed(
         grouped = shown & (half > 0.5) & (not layout.overlaid)
         panel.plot(centres[shown], values[row, shown], "o", color=ink, markersize=3, label="observed")
         if limits is not None and shown.any() and not layout.overlaid:
-            (bottom, top), (low, high) = panel.get_ylim(), limits[:, row, shown]
+            bottom, top = panel.get_ylim()
+            low, high = limits[:, row, shown]
             label = f"its {100 * level:g}% interval"
             panel.vlines(centres[shown], low, high, "#888888", linewidth=0.8, zorder=1.5, label=label)
             panel.set_ylim(min(bottom, 0), min(max(1.04 * high.max(), top), 1.5 * top))

@@ -57,7 +57,8 @@ class Digest:
     def _keep(self, pool: str, schedules: Schedules, scores: np.ndarray, size: int) -> None:
         if pool in self._pools:
             old, old_scores = self._pools[pool]
-            schedules, scores = Schedules.concatenate([old, schedules]), np.append(old_scores, scores)
+            schedules = Schedules.concatenate([old, schedules])
+            scores = np.append(old_scores, scores)
         rows = np.argsort(scores, kind="stable")[:size]
         self._pools[pool] = schedules[rows], scores[rows]
 
@@ -76,23 +77,11 @@ def _warned_rows(fit: Fit) -> list[tuple[int, list[str]]]:
     warned = np.flatnonzero(ranks >= 0)
     rows = warned[np.argsort(ranks[warned], kind="stable")[:LISTED]]
     some = fit.take(rows)
-    cells = zip(
-        key_labels(some.key_table, LONGEST_CELL),
-        some["status"],
-        some["tfr"],
-        some["tfr_observed"],
-        some["peak_rate"],
-        some["warnings"],
-    )
+    numbers = zip(some["tfr"], some["tfr_observed"], some["peak_rate"])
+    labels = zip(key_labels(some.key_table, LONGEST_CELL), some["status"])
     return [
-        (
-            rank,
-            [
-                cell_text(value).replace(",", ", ") if i == 5 else cell_text(value)
-                for i, value in enumerate(row)
-            ],
-        )
-        for rank, row in zip(ranks[rows], cells)
+        (rank, [*map(cell_text, (*label, *own)), cell_text(warned).replace(",", ", ")])
+        for rank, label, own, warned in zip(ranks[rows], labels, numbers, some["warnings"])
     ]
 
 

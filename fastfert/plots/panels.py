@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from ..analyses.fit_result import Fit
 from ..analyses.results import Result
 from ..errors import InputError
-from .layout import Arrangement, Layout
+from .layout import Arrangement, PanelGrid
 from .observed import draw_observed, poisson_limits
-from .style import Style
+from .style import USUAL_LEVEL, Style
 
 DRAWING_STEP = 0.1  # years between the points of a drawn curve
 
@@ -27,7 +27,7 @@ def draw_panels(
 ) -> Figure:
     """`fits` hold the same few schedules. `bands` is a long table on `drawn_ages`, for the first model."""
     lead, quantity = fits[0], kind
-    layout = Layout(lead.key_table, arrangement)
+    layout = PanelGrid(lead.key_table, arrangement)
     for number, fit in enumerate(fits):
         styles = [layout.line(row, fit.model.name, number, len(fits) > 1) for row in range(len(fit))]
         if kind == "residual":
@@ -35,9 +35,13 @@ def draw_panels(
         else:
             quantity = _curves(layout.axes, fit, kind, styles, level, None if number else bands)
     if kind == "fit" and (schedules := lead.schedules) is not None:
-        limits = poisson_limits(schedules, lead.options["design_effect"], level or 0.95)
+        limits = poisson_limits(schedules, lead.options["design_effect"], level or USUAL_LEVEL)
         draw_observed(
-            layout, *_intervals(lead), lead.observed(), limits if quantity == "rate" else None, level or 0.95
+            layout,
+            *_intervals(lead),
+            lead.observed(),
+            limits if quantity == "rate" else None,
+            level or USUAL_LEVEL,
         )
     ages = drawn_ages(lead)
     layout.span_ages(ages[0], ages[-1], with_zero=quantity != "elasticity")
@@ -45,8 +49,7 @@ def draw_panels(
 
 
 def _flags(fits: Sequence[Fit], row: int) -> list[str]:
-    """A line for each status but `converged`, naming the models unless it holds for all; then the first
-    model's warnings about its curve."""
+    """A line for each status but `converged`, and one for the first model's warnings about its curve."""
     models: dict[str, list[str]] = {}
     for fit in fits:
         models.setdefault(fit["status"][row], []).append(fit.model.name)
@@ -55,7 +58,8 @@ def _flags(fits: Sequence[Fit], row: int) -> list[str]:
     warned = [
         code for code in fits[0].take(row).warning_counts() if code not in ("few_births", "weak_parameters")
     ]
-    lines += [", ".join(warned)] * bool(warned)
+    if warned:
+        lines.append(", ".join(warned))
     return [f"({textwrap.shorten(line, 34, placeholder=' …')})" for line in lines]
 
 
@@ -81,7 +85,8 @@ def _curves(
     if name not in curves.column_names:
         raise InputError(f"{fit.model.name} is itself a model of running sums. Plot its fit instead.")
     limits = curves if bands is None else bands
-    values, spans = curves[name].reshape(len(fit), -1), zip(fit["age_from"], fit["age_to"])
+    values = curves[name].reshape(len(fit), -1)
+    spans = zip(fit["age_from"], fit["age_to"])
     for row, (panel, style, (first, last)) in enumerate(zip(axes, styles, spans)):
         inside = (ages >= first) & (ages <= last)
         panel.plot(ages[inside], values[row, inside], **style)

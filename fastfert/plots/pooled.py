@@ -6,14 +6,16 @@ from matplotlib.figure import Figure
 from ..analyses.pooling.result import Pooled
 from ..errors import require_choice
 from ..schedules.collection import Schedules
-from .layout import Arrangement, Layout
+from .layout import Arrangement, PanelGrid
 from .observed import INK, draw_observed, poisson_limits
 from .trends import TimeSeries, mark_times
 
 
 def draw_pooled(pooled: Pooled, level: float | None, arrangement: Arrangement) -> Figure:
-    observed, level = pooled.observed, level or pooled.options["level"]
-    years, layout = observed.grid.years, Layout(observed.keys, arrangement)
+    observed = pooled.observed
+    level = level or pooled.options["level"]
+    years = observed.grid.years
+    layout = PanelGrid(observed.keys, arrangement)
     curves = pooled.curves(years, level=level)
     columns = (
         curves[name].reshape(len(pooled), -1) for name in ("rate", "rate_low", "rate_high", "group_rate")
@@ -43,12 +45,15 @@ def draw_pooled_trend(
     """A panel for each area, with its band, its raw points and the trend of its groups."""
     with_limits = [name for name in pooled.column_names if f"{name}_low" in pooled.column_names]
     require_choice("column to plot", column, with_limits)
-    level, layout = level or pooled.options["level"], Layout(series.keys, arrangement)
-    values, (low, high) = pooled[column], pooled.limits(column, level)
+    level = level or pooled.options["level"]
+    layout = PanelGrid(series.keys, arrangement)
+    values = pooled[column]
+    low, high = pooled.limits(column, level)
     raw, of_groups = _from_table(pooled.observed, column), _from_table(pooled.group_schedules, column)
     for number, panel in enumerate(layout.axes):
         rows = series.rows(number)
-        times, marker = series.times[rows], "o" if len(rows) == 1 else ""
+        times = series.times[rows]
+        marker = "o" if len(rows) == 1 else ""
         panel.plot(times, values[rows], marker=marker, **layout.line(number, "pooled"))
         panel.fill_between(times, low[rows], high[rows], **layout.band(number, f"its {100 * level:g}% band"))
         if of_groups is not None and pooled.options["areas"] > 1 and not layout.overlaid:

@@ -58,13 +58,13 @@ def _smallest_to_largest(births: np.ndarray) -> np.ndarray:
 
 
 def _method(pooled: Pooled) -> str:
-    options, shares = pooled.options, pooled["own_share"][pooled["status"] == "converged"]
+    options = pooled.options
+    shares = pooled["own_share"][pooled["status"] == "converged"]
+    kept = options["keep_totals"]
     facts = {
         "Borrowing within": "; ".join(", ".join(keys) for keys in options["within"]) or "one group",
         "Through time": options["over"],
-        "Births kept for each": None
-        if options["keep_totals"] is None
-        else ", ".join(options["keep_totals"]) or "age",
+        "Births kept for each": None if kept is None else ", ".join(kept) or "age",
         "Missing counts are under": options["suppressed_below"],
         "Age pattern": "from a standard" if options["standard"] else "from the data",
         "Design effect": options["design_effect"] if options["design_effect"] != 1 else None,

@@ -8,8 +8,8 @@ from ..analyses.projection.result import Projection
 from ..errors import require_choice
 from ..schedules import arrays
 from ..schedules.collection import Schedules
-from ..schedules.keys import first_rows, group_codes, rows_by_keys
-from .layout import Layout
+from ..schedules.keys import first_rows, rows_by_keys
+from .layout import PanelGrid
 from .selection import Choice, chosen_rows
 from .trends import mark_times, series_of
 
@@ -29,7 +29,8 @@ def draw_projected(future: Projection, choice: Choice) -> Figure:
     arrangement = choice.arrangement._replace(overlay=choice.arrangement.overlay or [over])
     future = future.take(chosen_rows(future.keys, Choice({}, choice.panels, None, arrangement)))
 
-    layout, ages = Layout(future.keys, arrangement), future.grid.centres("midpoint")
+    layout = PanelGrid(future.keys, arrangement)
+    ages = future.grid.centres("midpoint")
     for row, panel in enumerate(layout.axes):
         panel.plot(ages, future.rates[row], **layout.line(row, "projected"))
     if list(arrangement.overlay) == [over]:
@@ -46,7 +47,7 @@ def draw_projected_trend(future: Projection, choice: Choice, column: str) -> Fig
     future = future.take(chosen_rows(future.keys, Choice(choice.where, None)))
     series = series_of(future.keys, over)
     areas = chosen_rows(series.keys, choice._replace(where={}, worst=None))
-    layout = Layout(series.keys.take(arrays.from_numpy(areas)), choice.arrangement)
+    layout = PanelGrid(arrays.take(series.keys, areas), choice.arrangement)
     for row, (area, panel) in enumerate(zip(areas, layout.axes)):
         rows = series.rows(area)
         panel.plot(series.times[rows], _measure(future.take(rows), column), **layout.line(row, "projected"))
@@ -59,12 +60,9 @@ def draw_projected_trend(future: Projection, choice: Choice, column: str) -> Fig
 
 def _measure(schedules: Schedules, column: str) -> np.ndarray:
     births = np.nan_to_num(schedules.rates, posinf=0) * schedules.widths
+    tfr = births.sum(axis=1)
     with np.errstate(invalid="ignore"):
-        return (
-            births.sum(axis=1)
-            if column == "tfr"
-            else births @ schedules.grid.centres("midpoint") / births.sum(axis=1)
-        )
+        return tfr if column == "tfr" else births @ schedules.grid.centres("midpoint") / tfr
 
 
 def _pasts(future: Projection, rows: np.ndarray) -> list[Schedules]:
@@ -73,11 +71,9 @@ def _pasts(future: Projection, rows: np.ndarray) -> list[Schedules]:
     if history is None:
         return []
     names = [name for name in future.keys.column_names if name != over]
-    wanted = future.keys.take(arrays.from_numpy(rows))
-    owners = (
-        rows_by_keys(history.keys.select(names), wanted.select(names), "areas")
-        if names
-        else group_codes([], len(history))
-    )
+    wanted = arrays.take(future.keys, rows)
+    owners = np.zeros(len(history), int)
+    if names:
+        owners = rows_by_keys(history.keys.select(names), wanted.select(names), "areas")
     in_time = np.argsort(Periods.of(history.keys[over]).middle, kind="stable")
     return [history[in_time[owners[in_time] == number]] for number in range(len(rows))]

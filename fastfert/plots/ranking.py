@@ -9,7 +9,7 @@ from ..analyses.results import Result
 from ..display import printable
 from ..errors import InputError, require_choice
 from ..schedules import arrays
-from .style import AXIS_LABELS, key_labels, line_style, unlabelled_keys
+from .style import AXIS_LABELS, USUAL_LEVEL, key_labels, line_style, unlabelled_keys
 
 NAMED_AREAS = 60
 RASTERIZED_BEYOND = 5000
@@ -21,34 +21,44 @@ def draw_ranking(result: Result, rows: np.ndarray, level: float | None, measure:
     is_change = isinstance(result, Differences)
     require_choice("measure", measure, MEASURES)
     column = f"{measure}_difference" if is_change else measure
-    values, level = result[column], level or result.options.get("level", 0.95)
-    rows = rows[np.argsort(values[rows], kind="stable")][: np.count_nonzero(~np.isnan(values[rows]))]
-    keys, places = result.key_table.take(arrays.from_numpy(rows)), np.arange(1, len(rows) + 1)
-    named, name = len(rows) <= NAMED_AREAS, _NAMES.get(result.kind, "fitted")
+    values = result[column]
+    level = level or result.options.get("level", USUAL_LEVEL)
+    rows = rows[~np.isnan(values[rows])]
+    rows = rows[np.argsort(values[rows], kind="stable")]
+    keys = arrays.take(result.key_table, rows)
+    places = np.arange(1, len(rows) + 1)
+    named = len(rows) <= NAMED_AREAS
+    name = _NAMES.get(result.kind, "fitted")
     figure = Figure(figsize=(8, max(1.4 + 0.17 * len(rows), 3) if named else 6.5), layout="constrained")
     panel, colour = figure.subplots(), line_style(0)["color"]
-    size, crowded = 4 if named else 1.5, len(rows) > RASTERIZED_BEYOND
+    size = 4 if named else 1.5
+    crowded = len(rows) > RASTERIZED_BEYOND
     if isinstance(result, Pooled) and measure == "tfr":
         raw = {"color": line_style(1)["color"], "markersize": size + 1, "rasterized": crowded}
         panel.plot(result["tfr_observed"][rows], places, "x" if named else ".", label="raw", **raw)
     if limits := _limits(result, rows, level, column):
-        label, width = f"{100 * level:g}% interval of the {name}", 1.6 if named else 0.6
+        label = f"{100 * level:g}% interval of the {name}"
+        width = 1.6 if named else 0.6
         panel.hlines(places, *limits, colour, alpha=0.35, linewidth=width, label=label, rasterized=crowded)
     panel.plot(values[rows], places, "o", color=colour, markersize=size, label=name, rasterized=crowded)
     if named:
         panel.set_yticks(places, key_labels(keys))
-    across = AXIS_LABELS[measure]
     if is_change:
         panel.axvline(0, color="#555555", linewidth=0.8)
-        across += ", minus that of " + ", ".join(
-            printable(" ".join(key)) for key in result.options["versus"].items()
-        )
+    across = _axis_label(result, measure)
     panel.set(xlabel=across, ylabel="" if named else "Areas, from the lowest up", ylim=(0, len(rows) + 1))
     shared = unlabelled_keys(keys) or None
     figure.legend(
         title=shared, loc="outside upper center", ncols=3, frameon=False, markerscale=1 if named else 3
     )
     return figure
+
+
+def _axis_label(result: Result, measure: str) -> str:
+    if not isinstance(result, Differences):
+        return AXIS_LABELS[measure]
+    twin = ", ".join(printable(f"{name} {value}") for name, value in result.options["versus"].items())
+    return f"{AXIS_LABELS[measure]}, minus that of {twin}"
 
 
 def _limits(

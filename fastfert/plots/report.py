@@ -34,7 +34,7 @@ from ..analyses.pooling.result import Pooled
 from ..analyses.pooling.structure import Keys, Within
 from ..analyses.projection.result import Projection
 from ..analyses.results import WITHOUT_RATES, Result
-from ..errors import InputError, notices
+from ..errors import InputError, notices, which
 from ..models.catalogue import REPORTED_MODELS
 from ..models.definition import Model
 from ..schedules.advice import STATUS_ADVICE, WARNING_ADVICE
@@ -135,11 +135,8 @@ def report(
         file = None if output is None else stack.enter_context(atomic_file(output, inputs))
         stack.enter_context(matplotlib.rc_context(SETTINGS))
         if is_made:
-            if idle := [
-                *pooling,
-                *(name for name in keywords if name != "progress"),
-                *["models"] * bool(models),
-            ]:
+            idle = [*pooling, *(name for name in keywords if name != "progress"), *which({"models": models})]
+            if idle:
                 notices.warning(f"These options have no effect on a finished result: {', '.join(idle)}.")
             made = _on_result(cast(Result | Projection, data))
         elif pooling and not models:

@@ -61,11 +61,11 @@ def statuses_and_warnings(result: Result, advice: Mapping[str, str]) -> str:
         return html.table(statuses) + "<p>No row has a warning.</p>"
     codes = result["warnings"]
     rows = np.flatnonzero(codes.astype(bool))[:LISTED]
-    labels = key_labels(result.key_table.take(arrays.from_numpy(rows)), LONGEST_CELL)
+    labels = key_labels(arrays.take(result.key_table, rows), LONGEST_CELL)
     listed = [("Schedule", "warnings"), *zip(labels, codes[rows])]
     return html.table(statuses) + html.table(warnings) + html.long_table(listed)
 
 
 def first_rows(result: Result) -> str:
-    note = f"<p>The first {LISTED} of {len(result):,}.</p>" * (len(result) > LISTED)
+    note = f"<p>The first {LISTED} of {len(result):,}.</p>" if len(result) > LISTED else ""
     return note + html.long_table(result.preview(LISTED))

@@ -22,7 +22,6 @@ from ..schedules import arrays
 from ..schedules.collection import Schedules
 from ..schedules.keys import matching_rows
 from ..schedules.kinds import Where as Where
-from ..writing.atomic import PathLike
 from .layout import Arrangement
 from .style import key_labels
 
@@ -59,19 +58,14 @@ def chosen_rows(keys: pa.Table, choice: Choice) -> np.ndarray:
     rows = np.flatnonzero(matching_rows(keys, choice.where))
     _check_matches(len(rows), choice.first, choice.where, keys)
     rows = rows[: choice.first]
-    return rows[choice.overlaid(keys.take(arrays.from_numpy(rows)))]
+    return rows[choice.overlaid(arrays.take(keys, rows))]
 
 
 def reopened(data: Shown, options: Keywords) -> Shown:
     """A file's result, if that is shown as it stands. A table of rates is left to be fitted."""
-    is_path = isinstance(data, str | os.PathLike)
-    if (
-        is_path
-        and not options
-        and saved_kind(cast(PathLike, data)) in (*WITHOUT_RATES, Pooled.kind, Projection.kind)
-    ):
-        return load(cast(PathLike, data))
-    return data
+    if options or not isinstance(data, str | os.PathLike):
+        return data
+    return load(data) if saved_kind(data) in (*WITHOUT_RATES, Pooled.kind, Projection.kind) else data
 
 
 def has_no_curves(data: Shown) -> bool:

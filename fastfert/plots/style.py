@@ -21,6 +21,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 LINE_DASHES = ("-", "--", "-.", ":")
 LONGEST_LABEL = 38
 FILE_DPI = 150
+USUAL_LEVEL = 0.95
 FORMATS = ("png", "svg", "pdf")
 Style = dict[str, Any]  # keywords for matplotlib
 SETTINGS: Any = {

@@ -43,10 +43,11 @@ def series_of(keys: pa.Table, time: str | None) -> TimeSeries:
         times = times_of(keys[time], time)
     except InputError:
         times, places = _years_and_rests(keys[time], time)
-        others, name = others.append_column(time, arrays.from_texts(places)), "Year"
+        others = others.append_column(time, arrays.from_texts(places))
+        name = "Year"
     codes = group_codes([arrays.decoded(column) for column in others.columns], len(keys))
     named = others if others.num_columns else arrays.table({"": arrays.from_texts([""])})
-    return TimeSeries(name, times, codes, named.take(arrays.from_numpy(first_rows(codes))))
+    return TimeSeries(name, times, codes, arrays.take(named, first_rows(codes)))
 
 
 def _time_key(keys: pa.Table) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from ..errors import InputError
 from .check.plausibility import USUAL
@@ -14,6 +15,7 @@ from .choosing import Head, Trial, binding, judged, passing
 from .chunks import distinct_texts
 from .faults import Fault, Problem, fault_of
 from .roles.keys import key_candidates
+from .roles.layout import Layout
 from .tables.selection import only_rows
 from .vocabulary import says_identifier
 
@@ -60,11 +62,16 @@ def _changes(head: Head, trial: Trial) -> Iterator[Change]:
         fewer = ([key for key in layout.keys if key != drop] for drop in layout.keys[:MOST_TRIES])
         yield from ({"id": keys} for keys in (key_candidates(sample, layout), *fewer) if keys)
     if problems - {Problem.FEW_AGES, Problem.DECIMAL_MARK, Problem.AGE_WIDTH, Problem.DUPLICATES}:
-        values = {cells.column for cells in layout.cells} | {layout.rows.age}
-        names = [n for n in sample.column_names[:40] if n not in values and not says_identifier(n)]
-        choices = {name: distinct_texts(sample[name], MOST_TRIES + 1) for name in names}
-        for name in [name for name in names if 1 < len(choices[name]) <= MOST_TRIES][-3:]:
-            yield from ({"rows": {name: text}} for text in choices[name] if text)
+        yield from _choices_of_rows(sample, layout)
+
+
+def _choices_of_rows(sample: pa.Table, layout: Layout) -> Iterator[Change]:
+    """Each value of the last few columns that have only a few, and so may name indicators."""
+    taken = {cells.column for cells in layout.cells} | {layout.rows.age}
+    names = [name for name in sample.column_names[:40] if name not in taken and not says_identifier(name)]
+    choices = {name: distinct_texts(sample[name], MOST_TRIES + 1) for name in names}
+    with_few = [name for name in names if 1 < len(choices[name]) <= MOST_TRIES]
+    return ({"rows": {name: text}} for name in with_few[-3:] for text in choices[name] if text)
 
 
 def _possible_units(trial: Trial, problems: set[Problem]) -> list[float | str]:

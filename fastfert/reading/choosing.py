@@ -13,7 +13,8 @@ from ..schedules.age_labels import is_total, parse_age
 from ..schedules.collection import Schedules
 from ..schedules.keys import group_codes, group_count
 from ..schedules.provenance import listed
-from .assembly.assembled import Assembled, assemble, with_outside_exposure
+from .assembly.assembled import Assembled, with_outside_exposure
+from .assembly.assembler import assemble
 from .check.plausibility import BELIEVABLE, JUDGED, MOST_LEVELS, USUAL, faults, mixed_quantities
 from .chunks import Chunk, Table
 from .faults import Fault, Problem, fault_of
@@ -98,7 +99,10 @@ def _tiers(head: Head) -> Iterator[Tier]:
 
 
 def _trial(head: Head, evidence: Evidence, proposal: Proposal) -> Trial:
-    options, layout, notices, chunk = head.wanted.options, proposal.layout, list(proposal.notices), head.chunk
+    options = head.wanted.options
+    layout = proposal.layout
+    notices = list(proposal.notices)
+    chunk = head.chunk
     try:
         counts = head.wanted.bare or layout.quantities != ["rate"]
         layout = layout._replace(keys=choose_keys(chunk.table, layout, options, head.whole))
@@ -161,7 +165,8 @@ def _lost_ages(head: Head, layout: Layout) -> list[Fault]:
     """A column of numbers right beside a block of ages, whose label has part of an age."""
     if layout.rows.age is not None:
         return []
-    sample, used = head.chunk.table, {cells.column for cells in layout.cells}
+    sample = head.chunk.table
+    used = {cells.column for cells in layout.cells}
     pairs = itertools.pairwise(sample.column_names)
     beside = dict.fromkeys(b for pair in pairs for a, b in (pair, pair[::-1]) if a in used and b not in used)
     unread = [name for name in beside if name not in layout.keys and _is_broken_age(name)]

@@ -16,7 +16,7 @@ PROBED_VALUES = 300
 # Starts the last cell of a row of the wrong width. What follows says how, unless the row is a note.
 SHORT_ROW = "\0"
 
-Rows = Sequence[Sequence[str]]
+TextRows = Sequence[Sequence[str]]
 
 
 class Chunk(NamedTuple):
@@ -25,7 +25,7 @@ class Chunk(NamedTuple):
     ragged: Mapping[int, str] = {}  # by line: what is wrong with a row's width
 
     def take(self, rows: np.ndarray) -> "Chunk":
-        return Chunk(self.table.take(arrays.from_numpy(rows)), self.lines[rows], self.ragged)
+        return Chunk(arrays.take(self.table, rows), self.lines[rows], self.ragged)
 
     def without(self, rows: Iterable[int]) -> "Chunk":
         return self.take(np.setdiff1d(np.arange(len(self.lines)), list(rows)))
@@ -41,7 +41,7 @@ class Grid(NamedTuple):
     """Cells of text, in which the table has yet to be found."""
 
     format: str
-    head: Rows  # the first rows, or all
+    head: TextRows  # the first rows, or all
     body: Callable[[int, list[str]], Iterator[Chunk]]  # the rows from the given one on, under these names
     delimiter: str = ""
 
@@ -71,14 +71,14 @@ class Sheet(NamedTuple):
     content: Table | list[Grid] | InputError
 
 
-def text_chunk(names: list[str], rows: Rows, lines: Sequence[int]) -> Chunk:
+def text_chunk(names: list[str], rows: TextRows, lines: Sequence[int]) -> Chunk:
     columns = zip(*rows) if rows else [[]] * len(names)
     return Chunk(
         pa.Table.from_arrays(list(map(arrays.from_texts, columns)), names), np.array(lines, dtype=int)
     )
 
 
-def grid_of(name: str, rows: Rows, lines: Sequence[int], delimiter: str = "") -> Grid:
+def grid_of(name: str, rows: TextRows, lines: Sequence[int], delimiter: str = "") -> Grid:
     """From rows of one width that are all at hand."""
     return Grid(
         name, rows, lambda first, names: iter([text_chunk(names, rows[first:], lines[first:])]), delimiter

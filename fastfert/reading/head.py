@@ -18,12 +18,14 @@ from .vocabulary import quantity_of, says_indicator, says_remark, sex_of
 
 def peek(chunks: Iterator[Chunk], most: int, scratch: Path) -> tuple[Chunk, bool, Iterator[Chunk]]:
     """At most so many rows, whether that is all of them, and all the chunks."""
-    chunks, seen = (chunk for chunk in chunks if len(chunk.lines)), list[Chunk]()
+    chunks = (chunk for chunk in chunks if len(chunk.lines))
+    seen = list[Chunk]()
     while (count := sum(len(chunk.lines) for chunk in seen)) <= most and (chunk := next(chunks, None)):
         seen.append(chunk)
     if not seen:
         raise InputError("The table has no rows of data.")
-    head, chunks = _joined(seen, most), itertools.chain(iter(seen), chunks)
+    head = _joined(seen, most)
+    chunks = itertools.chain(iter(seen), chunks)
     if count <= most or (name := _item_column(head.table)) is None:
         return head, count <= most, chunks
     # The table may list all its births before any of its women, so take the first rows of every item.

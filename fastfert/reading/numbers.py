@@ -106,7 +106,7 @@ def to_numbers(column: pa.Array, decimal: str) -> tuple[np.ndarray, np.ndarray]:
     plain = as_mask(pc.match_substring_regex(column, rf"^-?\d+([{decimal}]\d+)?$"))
     values, rest = np.empty(len(column)), np.flatnonzero(~plain)
     values[plain] = arrays.to_numpy(pc.replace_substring(column.filter(arrays.from_numpy(plain)), ",", "."))
-    codes, distinct = encode(column.take(arrays.from_numpy(rest)))
+    codes, distinct = encode(arrays.take(column, rest))
     parsed = [parse_number(text or "", decimal) for text in distinct.to_pylist()]
     values[rest] = np.array([math.inf if v is None else v for v in parsed])[codes]
     return values, rest[np.isinf(values[rest])]

@@ -90,7 +90,7 @@ class Settings:
             )
         if self.rows is not None and not isinstance(self.rows, Mapping):
             raise InputError(f"rows takes values by column, like {{'Sex': 'Female'}}; not {self.rows!r}.")
-        _ = self.header, self.reach, self.cut([])  # each explains a bad value
+        _ = self.header, self.open_span, self.cut([])  # each explains a bad value
 
     @property
     def ids(self) -> list[str]:
@@ -129,7 +129,7 @@ class Settings:
         return range(max(int(first) - 1, 0), int(last))
 
     @property
-    def reach(self) -> tuple[float, float]:
+    def open_span(self) -> tuple[float, float]:
         """The exact ages at which open groups start and end."""
         youngest, oldest = _pair(self.open_ages or (15, 49))
         if not 0 <= youngest < oldest < 120:
@@ -142,20 +142,22 @@ class Settings:
         """Only the stated cells. Rows above them stay, blank, so that rows keep their numbers."""
         if self.cells is None:
             return rows
-        match = re.fullmatch(
-            r"([A-Z]{1,3})([1-9]\d*):([A-Z]{1,3})([1-9]\d*)?", self.cells.upper().replace("$", "")
-        )
-        left, right = (column_number(match[1]), column_number(match[3])) if match else (1, 0)
-        if not match or left > right or int(match[2]) > int(match[4] or match[2]):
-            raise InputError(
-                f"--cells takes a range like A5:H40, or A5:H to the last row; not {self.cells!r}."
-            )
+        top, bottom, left, right = _corners(self.cells)
         right = min(right, max([left, *map(len, rows)]))
-        top, bottom, blank = int(match[2]) - 1, int(match[4] or len(rows)), [""] * (right - left + 1)
-        return [
-            blank if i < top else (row[left - 1 : right] + blank)[: len(blank)]
-            for i, row in enumerate(rows[:bottom])
-        ]
+        blank = [""] * (right - left + 1)
+        kept = [(row[left - 1 : right] + blank)[: len(blank)] for row in rows[top - 1 : bottom]]
+        return [blank] * min(top - 1, len(rows)) + kept
+
+
+def _corners(cells: str) -> tuple[int, int | None, int, int]:
+    """The top and bottom row and the left and right column of a range, counted from 1."""
+    match = re.fullmatch(r"([A-Z]{1,3})([1-9]\d*):([A-Z]{1,3})([1-9]\d*)?", cells.upper().replace("$", ""))
+    if match:
+        top, bottom = int(match[2]), int(match[4]) if match[4] else None
+        left, right = column_number(match[1]), column_number(match[3])
+        if left <= right and top <= (bottom or top):
+            return top, bottom, left, right
+    raise InputError(f"--cells takes a range like A5:H40, or A5:H to the last row; not {cells!r}.")
 
 
 def _pair(value: object) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from typing import Unpack
 
 import pyarrow as pa
 
-from ..errors import InputError, notices, unknown
+from ..errors import InputError, notices, require_known, unknown, which
 from ..schedules.age_labels import is_age, is_group, parse_age
 from ..schedules.collection import Schedules
 from ..schedules.provenance import Reading, listed
@@ -97,7 +97,8 @@ def _read_table(table: Table, opener: Opener, bare: bool, reading: Reading) -> A
     chunks = only_rows(table.chunks, options.rows) if options.rows else table.chunks
     first, whole, chunks = peek(without_derivation(chunks, derivations), HEAD_ROWS, opener.scratch)
     if derivations:
-        table, options = table._replace(is_derived=True), own_layout(first.table.column_names, options)
+        table = table._replace(is_derived=True)
+        options = own_layout(first.table.column_names, options)
     outside = _outside_exposure(options, first.table, reading)
     kind = None if outside is None else "file" if isinstance(outside, Schedules) else "number"
     head = Head(table, first, whole, Wanted(options, kind, bare), outside, opener.scratch)
@@ -131,29 +132,36 @@ def _outside_exposure(options: Settings, head: pa.Table, reading: Reading) -> Sc
 
 
 def _describe(reading: Reading, head: Head, trial: Trial, assembled: Assembled) -> None:
-    layout, roles = trial.proposal.layout, trial.proposal.layout.roles
-    reading.format, reading.layout, reading.ages = head.table.format, str(layout), assembled.grid.labels
+    layout = trial.proposal.layout
+    reading.format = head.table.format
+    reading.layout = str(layout)
+    reading.ages = assembled.grid.labels
     reading.schedules, reading.keys = assembled.count, assembled.keys
     names = {
         q: {c.item or c.column: None for c in layout.cells if c.quantity == q} for q in assembled.quantities
     }
     reading.values = "; ".join(f"{quantity} in {listed(list(own), 3)}" for quantity, own in names.items())
-    reading.has_shares, reading.has_errors = assembled.per == units.SHARES, "se" in names
+    reading.has_shares = assembled.per == units.SHARES
+    reading.has_errors = "se" in names
     reading.notices += trial.proposal.notices
     if trial.proposal.whole_numbers and head.wanted.options.per is None:
         reading.notices.append("Whole numbers are read as rates. If they are births, give --exposure.")
-    others = [] if head.table.is_derived else head.chunk.table.column_names  # ours need no word
-    unused = [name for name in others if name not in roles]
-    ages = _of_blocks(unused, others, layout)
-    if ages:
-        reading.notices.append(f"Set aside the columns {listed(ages, 60)}, though their names have ages.")
-    if others := [name for name in unused if name not in ages]:
-        reading.notices.append(f"Set aside the columns {listed(others)}. Choose keys with --id.")
+    if not head.table.is_derived:  # our own columns need no word
+        reading.notices += _set_aside(head.chunk.table.column_names, layout)
     reading.notices += head.table.notices + assembled.notices
     reading.notices += [f"{fault.text} It is read as stated all the same." for fault in trial.faults]
     reading.units = (
         units.describe(assembled.per, reading.notices) if "rate" in names else "births and woman-years"
     )
+
+
+def _set_aside(names: list[str], layout: Layout) -> Iterator[str]:
+    roles = layout.roles
+    unused = [name for name in names if name not in roles]
+    if ages := _of_blocks(unused, names, layout):
+        yield f"Set aside the columns {listed(ages, 60)}, though their names have ages."
+    if others := [name for name in unused if name not in ages]:
+        yield f"Set aside the columns {listed(others)}. Choose keys with --id."
 
 
 def _of_blocks(unused: list[str], names: list[str], layout: Layout) -> list[str]:
@@ -175,7 +183,7 @@ def _idle_options(options: Settings, has_sheets: bool, table: Table, assembled: 
         "header_rows": bool(table.types),
         "cells": bool(table.types),
     }
-    stated = [name for name, applies in idle.items() if applies and getattr(options, name) is not None]
+    stated = [name for name in which(idle) if getattr(options, name) is not None]
     return [f"--{name.replace('_', '-')} has no effect on this input." for name in stated]
 
 
@@ -201,8 +209,7 @@ def scan(source: Data, *, announce: bool = True, **options: Unpack[ReadOptions])
     ...     sum(len(batch) for batch in batches)
     8
     """
-    for name in options.keys() - set(READ_OPTIONS):
-        raise unknown("option", name, READ_OPTIONS)
+    require_known("option", options, READ_OPTIONS)
     opened = Scan(source, Settings(**options))
     if announce:
         notices.info(opened.reading.line())

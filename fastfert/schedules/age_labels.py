@@ -128,11 +128,13 @@ def parse_age(text: str) -> Parsed | None:
 
 
 def _parse(text: str) -> Parsed | None:
-    periods, text = _PERIOD.findall(text), _PERIOD.sub("", text).strip()
+    periods = _PERIOD.findall(text)
+    text = _PERIOD.sub("", text).strip()
     for kind, pattern in _PATTERNS:
         if match := pattern.search(text):
             rest = text[: match.start()] + " " + text[match.end() :]
-            label, is_negative = _label(kind, match.groups()), kind == "point" and text[0] == "-"
+            label = _label(kind, match.groups())
+            is_negative = kind == "point" and text[0] == "-"
             if label is None or is_negative or re.search(r"(?<!\d)\d{1,3}(?!\d)", rest):
                 return None
             rest = re.sub(r"[\W_]+", " ", " ".join([*periods, rest]))
@@ -151,7 +153,8 @@ def _label(kind: str, groups: tuple[str, ...]) -> Label | None:
         if low <= 1 and high >= 13:
             return Label("under", 0, high)
         return Label("interval", low, high) if low < high else None
-    first, last = float(groups[0].replace(",", ".")), float(groups[-1].replace(",", "."))
+    first = float(groups[0].replace(",", "."))
+    last = float(groups[-1].replace(",", "."))
     if kind == "range" and first == 0 and 12 <= last < 25:
         return Label("under", 0, last + (last % 5 != 0))
     if kind in ("range", "interval"):
@@ -169,7 +172,8 @@ def _from_date(text: str) -> Label | None:
     if re.fullmatch(r"[34]\d{4}", text):
         text = str(datetime.date(1899, 12, 30) + datetime.timedelta(int(text)))
     if match := re.fullmatch(r"(?:(\d\d)[-. /]+([a-z]{3})[a-z]*\.?|([a-z]{3})[a-z]*[-. /]+(\d\d))", text):
-        month, day = _MONTHS.get(match[2] or match[3], 0), int(match[1] or match[4])
+        month = _MONTHS.get(match[2] or match[3], 0)
+        day = int(match[1] or match[4])
     elif match := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)(?:[ t]00:00:00\S*)?", text):
         year, month, day = map(int, match.groups())
     elif match := re.fullmatch(r"(\d\d?)[/.](\d\d?)[/.](\d{4})", text):

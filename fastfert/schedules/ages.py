@@ -70,6 +70,10 @@ class AgeGrid:
         reaches = self.ends[:, None] > np.array(self.starts)
         return reaches & reaches.T & ~np.eye(len(self), dtype=bool)
 
+    def holds(self, ages: np.ndarray) -> np.ndarray:
+        """(intervals, ages): whether each age lies in each interval."""
+        return (ages >= np.array(self.starts)[:, None]) & (ages < self.ends[:, None])
+
     def centres(self, rule: str) -> np.ndarray:
         widths = np.array(self.widths)
         return np.array(self.starts) + (np.maximum(widths - 1, 0) if rule == "completed" else widths) / 2

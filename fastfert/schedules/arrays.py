@@ -4,9 +4,12 @@ pyarrow's own conversions import pandas, which would add a third to a short comm
 """
 
 from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
+
+Arrow = TypeVar("Arrow", bound=pa.Table | pa.Array | pa.ChunkedArray)
 
 
 def from_numpy(values: np.ndarray, present: np.ndarray | None = None) -> pa.Array:
@@ -61,6 +64,20 @@ def to_numpy(
         present = np.unpackbits(np.frombuffer(validity, np.uint8), bitorder="little")[window]
         return np.where(present, values, missing)
     return values
+
+
+def take(source: Arrow, positions: np.ndarray) -> Arrow:
+    """Those rows of a table or a column."""
+    return source.take(from_numpy(positions))
+
+
+def side_by_side(left: pa.Table, right: pa.Table) -> pa.Table:
+    return pa.Table.from_arrays(left.columns + right.columns, left.column_names + right.column_names)
+
+
+def copy_of_rows(table: pa.Table, rows: slice) -> pa.Table:
+    """For another process. A mere slice would be pickled with all of the table."""
+    return take(table[rows], np.arange(rows.stop - rows.start))
 
 
 def as_they_are(column: pa.ChunkedArray) -> np.ndarray:

@@ -88,8 +88,7 @@ class Schedules:
         return dataclasses.replace(self.take_ages(order), given_order=tuple(order.tolist()))
 
     def cells(self, values: Cells, name: str) -> np.ndarray:
-        """A value for every schedule and age: by its labels, or else in the order that the ages were
-        given."""
+        """A value for every schedule and age: by its labels, or else in the ages' given order."""
         if np.ndim(values) > 0 and not hasattr(values, "iloc") and self.given_order is not None:
             first = self.grid.labels[int(np.argmin(self.given_order))]
             notices.warning(f"{name} is taken in the order in which the ages were given, from {first} on.")
@@ -120,7 +119,7 @@ class Schedules:
             keys = self.keys[rows]
         else:
             rows = np.atleast_1d(np.arange(len(self))[rows])
-            keys = self.keys.take(arrays.from_numpy(rows))
+            keys = arrays.take(self.keys, rows)
         return self._cut(rows, self.grid, keys)
 
     def take_ages(self, positions: Rows) -> "Schedules":
@@ -157,16 +156,6 @@ class Schedules:
             matrices = [getattr(part, name) for part in parts]
             return None if any(matrix is None for matrix in matrices) else np.concatenate(matrices)
 
-        def joined_marks() -> np.ndarray | None:
-            if all(part.unexposed_births is None for part in parts):
-                return None
-            return np.concatenate(
-                [
-                    np.zeros(p.rates.shape, bool) if p.unexposed_births is None else p.unexposed_births
-                    for p in parts
-                ]
-            )
-
         keys = pa.concat_tables(part.keys for part in parts)
         return Schedules(
             np.concatenate([part.rates for part in parts]),
@@ -175,7 +164,7 @@ class Schedules:
             joined("exposure"),
             joined("weights"),
             parts[0].reading,
-            joined_marks(),
+            _joined_marks(parts),
             parts[0].given_order,
             next((part.derived for part in parts if part.derived), None),
         )
@@ -183,7 +172,7 @@ class Schedules:
     def to_arrow(self) -> pa.Table:
         """The long table: keys, `age`, then `asfr`, or `births` and `exposure`, and `derived` if so."""
         rows, ages = np.nonzero(~np.isnan(self.rates))
-        table = self.keys.take(arrays.from_numpy(rows))
+        table = arrays.take(self.keys, rows)
         table = table.append_column("age", arrays.from_codes(ages, self.grid.labels))
         counts = {"births": self.births, "exposure": self.exposure}
         values = {"asfr": self.rates} if self.exposure is None else counts
@@ -195,18 +184,27 @@ class Schedules:
         return self.to_arrow().to_pandas()
 
     def __repr__(self) -> str:
-        labels, kind = self.grid.labels, "rates" if self.exposure is None else "births and exposure"
+        labels = self.grid.labels
+        kind = "rates" if self.exposure is None else "births and exposure"
         return (
             f"<Schedules: {len(self):,} × {len(labels)} ages ({labels[0]} to {labels[-1]}), {kind}, "
             f"keys {printable(', '.join(self.keys.column_names))}>"
         )
 
 
+def _joined_marks(parts: Sequence[Schedules]) -> np.ndarray | None:
+    marks = [part.unexposed_births for part in parts]
+    if all(own is None for own in marks):
+        return None
+    return np.concatenate(
+        [np.zeros(part.rates.shape, bool) if own is None else own for part, own in zip(parts, marks)]
+    )
+
+
 def rates_from_counts(births: np.ndarray, exposure: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(
-            (births < 0) | np.isinf(births), np.inf, births / np.where(exposure == 0, np.nan, exposure)
-        )
+        rates = births / np.where(exposure == 0, np.nan, exposure)
+    return np.where((births < 0) | np.isinf(births), np.inf, rates)
 
 
 def unexposed_births(births: np.ndarray, exposure: np.ndarray) -> np.ndarray | None:

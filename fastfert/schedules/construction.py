@@ -30,7 +30,8 @@ def make_grid(ages: Cells, widths: Cells) -> AgeGrid:
 def values_on(grid: AgeGrid, given: Cells, name: str) -> np.ndarray:
     """(schedules, ages), in the grid's order."""
     given = as_pandas(given)
-    values, places = as_matrix(given, name), age_labels_of(given, grid, name)
+    values = as_matrix(given, name)
+    places = age_labels_of(given, grid, name)
     values = values if places is None else np.ascontiguousarray(values[:, places])
     if values.shape[1] != len(grid):
         raise InputError(

@@ -60,7 +60,8 @@ def key_hashes(keys: pa.Table) -> np.ndarray:
 def _text_hashes(texts: pa.Array) -> np.ndarray:
     _, offset_buffer, data = texts.buffers()
     offsets = np.frombuffer(offset_buffer, np.int64)[texts.offset : texts.offset + len(texts) + 1]
-    content, lengths = np.frombuffer(data or b"", np.uint8), np.diff(offsets)
+    content = np.frombuffer(data or b"", np.uint8)
+    lengths = np.diff(offsets)
     hashes, rows = lengths.astype(np.uint64), np.arange(len(texts))
     for position in range(min(lengths.max(initial=0), 256)):
         rows = rows[lengths[rows] > position]
@@ -101,7 +102,7 @@ def rows_by_keys(wanted: pa.Table, given: pa.Table, name: str) -> np.ndarray:
         if column.casefold() in own
     ]
     columns = [
-        pa.chunked_array([*_as_text(given[theirs]).chunks, *_as_text(wanted[ours]).chunks], pa.string())
+        pa.chunked_array([*as_text(given[theirs]).chunks, *as_text(wanted[ours]).chunks], pa.string())
         for theirs, ours in shared
     ]
     codes = group_codes(columns, len(given) + len(wanted))
@@ -114,7 +115,7 @@ def rows_by_keys(wanted: pa.Table, given: pa.Table, name: str) -> np.ndarray:
     return np.where(rows < len(given), rows, -1)
 
 
-def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return arrays.decoded(column).cast(pa.string())
 
 

@@ -21,25 +21,18 @@ def index_as_keys(frame: "pd.DataFrame") -> "pd.DataFrame":
     index = frame.index
     if any(name is not None for name in index.names) or index.dtype.kind not in "iu":
         return frame.reset_index(allow_duplicates=True)
-    if (
-        len(index)
-        and index.min() >= 1700
-        and index.max() <= 2200
-        and not any(_dates_rows(str(n)) for n in frame)
-    ):
+    names = [str(name) for name in frame]
+    could_be_years = len(index) > 0 and index.min() >= 1700 and index.max() <= 2200
+    if could_be_years and not any(map(_dates_rows, names)):
         return frame.rename_axis("year").reset_index(allow_duplicates=True)
-    if (
-        len(index) > 3
-        and not any(is_age(str(n)) or "age" in str(n).lower() for n in frame)
-        and _are_ages(index)
-    ):
+    has_own_ages = any(is_age(name) or "age" in name.lower() for name in names)
+    if len(index) > 3 and not has_own_ages and _are_ages(index):
         return frame.rename_axis("age").reset_index()
     return frame
 
 
 def _dates_rows(name: str) -> bool:
-    """Whether a column shows that the index is no year: the rows of a long table may be numbered like
-    years."""
+    """Whether a column shows a long table, whose rows may merely be numbered like years."""
     return not is_age(name) and bool(re.search(r"year|\bage", name, re.IGNORECASE))
 
 
@@ -63,9 +56,8 @@ def as_pandas(values: Cells) -> Cells:
         named = [place for place in by_age if "age" in str(values.index.names[place]).lower()]
         if by_age:
             level = (named or by_age)[-1]
-            return values.unstack(level).loc[
-                values.index.droplevel(level).unique()
-            ]  # unstacking sorts the rows
+            given_order = values.index.droplevel(level).unique()  # unstacking sorts the rows
+            return values.unstack(level).loc[given_order]
     return values
 
 

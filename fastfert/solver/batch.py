@@ -14,23 +14,23 @@ from . import levenberg_marquardt as lm
 REFILL_BELOW = 0.65  # the share of busy lanes at which filling the others is worth a pause
 _NOBODY = -1
 Constants = TypeVar("Constants", contravariant=True)
-Data = TypeVar("Data")
+Tile = TypeVar("Tile")
 
 
-class Family(Protocol[Constants, Data]):
+class ProblemFamily(Protocol[Constants, Tile]):
     """Problems that differ in their data alone."""
 
-    def prepare(self, *tiles: Array) -> tuple[Data, Array]:
+    def prepare(self, *tiles: Array) -> tuple[Tile, Array]:
         """From a tile of each table: what `linearise` needs of them, and the cost's rounding error."""
 
-    def linearise(self, constants: Constants, data: Data, point: list[Array]) -> lm.Quadratic: ...
+    def linearise(self, constants: Constants, data: Tile, point: list[Array]) -> lm.Quadratic: ...
 
     def box_at(self, constants: Constants, box: lm.Box, point: list[Array]) -> lm.Box:
         """The box for the next step from a point."""
 
 
 class Problems(NamedTuple):
-    objective: Family
+    objective: ProblemFamily
     constants: Any
     fineness: Array  # which approximation of the objective these constants give
     data: Sequence[Array | None]  # tables with a row for each problem
@@ -128,16 +128,7 @@ def _work_off(
 
         states = ops.stack(list(leaves((moved, problem))))
         best = moved.best
-        ended = [
-            *best.point,
-            best.damping,
-            best.growth,
-            best.step_scale,
-            best.iterations,
-            best.local.cost,
-            best.status,
-        ]
-        table = ops.put(lanes.table, places, ended, only=places != _NOBODY)
+        table = ops.put(lanes.table, places, _progress(best), only=places != _NOBODY)
         steps = ops.where(places != _NOBODY, best.iterations - state.best.iterations + entering, 0.0)
         effort = Effort(lanes.effort.spent + count * steps.max(), lanes.effort.useful + steps.sum())
         return _Lanes(table, taken, ops.count(_is_busy(moved, limit)), places, states, effort)
@@ -148,6 +139,19 @@ def _work_off(
         lambda lanes: queue.count - lanes.taken + lanes.busy > width.handover, one_round, first
     )
     return last.table, last.effort
+
+
+def _progress(best: lm.Position) -> list[Array]:
+    """The columns of a `Descent` up to its status."""
+    return [
+        *best.point,
+        best.damping,
+        best.growth,
+        best.step_scale,
+        best.iterations,
+        best.local.cost,
+        best.status,
+    ]
 
 
 def _is_busy(state: lm.State, limit: Array) -> Array:

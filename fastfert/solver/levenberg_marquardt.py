@@ -141,7 +141,8 @@ def _propose(best: Position, box: Box) -> tuple[list[Array], Array, Array]:
         held = ((value <= lower) & (slope >= 0)) | ((value >= upper) & (slope <= 0))
         return added, held, -step_scale * slope, 1 / (value - pivot + 1e-30)
 
-    diagonal, bounds = [row[-1] for row in curvature], (box.lower, box.upper)
+    diagonal = [row[-1] for row in curvature]
+    bounds = (box.lower, box.upper)
     added, held, downhill, bend = ops.each(
         prepare, point, gradient, diagonal, *bounds, 1 / box.stride**2, box.pivot
     )

@@ -53,7 +53,8 @@ def check_outputs(outputs: Iterable[PathLike | IO[str] | IO[bytes]], inputs: Ite
     sources = [_File.of(sys.stdin if isinstance(s, str) and s == "-" else s) for s in inputs]
     folders = [source.path for source in sources if source.path and os.path.isdir(source.path)]
     sources += [_File.of(file) for folder in folders for file in folder.rglob("*")]
-    read, written = [source for source in sources if source.facts], list[_File]()
+    read = [source for source in sources if source.facts]
+    written = list[_File]()
     for output in outputs:
         file = _File.of(output)
         if file.path is None and isinstance(output, str | os.PathLike):

@@ -65,11 +65,8 @@ def _write_text(sheet: "Worksheet", row: int, column: int, text: str, *_: object
 
 @contextlib.contextmanager
 def workbook(file: BinaryIO, schema: pa.Schema) -> Iterator[Callable[[pa.Table], None]]:
-    import xlsxwriter
-
     if len(schema) > MOST_SHEET_COLUMNS:
         raise InputError(f"A sheet holds at most {MOST_SHEET_COLUMNS:,} columns. Write .parquet or .csv.")
-    has_times = any(pa.types.is_timestamp(kind) for kind in schema.types)
     keys = _key_count(schema)
     converters = [_key_cell] * keys + [_cell] * (len(schema) - keys)
     written = 1
@@ -83,20 +80,28 @@ def workbook(file: BinaryIO, schema: pa.Schema) -> Iterator[Callable[[pa.Table],
                 sheet.write_row(written, 0, row)
                 written += 1
 
+    with _sheet(file, has_times=any(map(pa.types.is_timestamp, schema.types))) as sheet:
+        sheet.write_row(0, 0, map(_cell, schema.names))
+        yield write
+
+
+@contextlib.contextmanager
+def _sheet(file: BinaryIO, has_times: bool) -> Iterator["Worksheet"]:
+    import xlsxwriter
+
     with tempfile.TemporaryDirectory(prefix="fastfert-", ignore_cleanup_errors=True) as scratch:
         options = {
             "constant_memory": True,
             "tmpdir": scratch,
             "use_zip64": True,  # takes effect only on a sheet that is too big for plain zip
             "remove_timezone": True,
-            "default_date_format": "yyyy-mm-dd" + " hh:mm:ss" * has_times,
+            "default_date_format": "yyyy-mm-dd hh:mm:ss" if has_times else "yyyy-mm-dd",
         }
         book = xlsxwriter.Workbook(file, options)
         sheet = book.add_worksheet("fastfert")
         sheet.add_write_handler(str, _write_text)
         try:
-            sheet.write_row(0, 0, map(_cell, schema.names))
-            yield write
+            yield sheet
             book.close()
         except xlsxwriter.exceptions.FileCreateError as error:
             raise error.args[0] from None

@@ -94,7 +94,8 @@ def saved_tables(path: PathLike, rows: int) -> Iterator[pa.Table]:
         if hasattr(file, "schema_arrow"):
             schema, batches = file.schema_arrow, file.iter_batches(rows)
         else:
-            schema, batches = file.schema, map(file.get_batch, range(file.num_record_batches))
+            schema = file.schema
+            batches = map(file.get_batch, range(file.num_record_batches))
         empty = True
         for batch in batches:
             for first in range(0, len(batch), rows):

@@ -5,6 +5,7 @@ import gzip
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -24,33 +25,32 @@ PARTS_AT_ONCE = 4
 _FORMULA = r"(?s)^('*(?:[=@\t\r]|[+-].*[^0-9.,]))"
 
 Write = Callable[[pa.Table], None]
-Opener = Callable[[BinaryIO, pa.Schema], contextlib.AbstractContextManager[Write]]
+Format = Callable[[BinaryIO, pa.Schema], contextlib.AbstractContextManager[Write]]
 
 
 class TableWriter:
     """Call it with each table to append."""
 
     def __init__(
-        self, stack: contextlib.ExitStack, target: PathLike | BinaryIO, file: BinaryIO, opener: Opener
+        self, stack: contextlib.ExitStack, target: PathLike | BinaryIO, file: BinaryIO, file_format: Format
     ) -> None:
-        self._stack, self._target, self._file, self._opener = stack, target, file, opener
+        self._stack, self._target, self._file, self._format = stack, target, file, file_format
         self._write: Write | None = None
 
     def expect(self, rows: int) -> None:
         """Fail now, before the work is done, if the format cannot hold so many rows."""
-        if self._opener is excel.workbook:
+        if self._format is excel.workbook:
             excel.check_rows(rows)
 
     def __call__(self, table: pa.Table) -> None:
         try:
-            self._write = self._write or self._stack.enter_context(self._opener(self._file, table.schema))
+            self._write = self._write or self._stack.enter_context(self._format(self._file, table.schema))
             self._write(table)
         except OSError as error:
             if self._file is self._target:
                 raise
-            raise cannot_write(
-                self._target, error
-            ) from None  # named here, or another open output takes the blame
+            # Named here, or another open output takes the blame.
+            raise cannot_write(self._target, error) from None
 
 
 @contextlib.contextmanager
@@ -58,16 +58,16 @@ def table_writer(target: PathLike | BinaryIO, inputs: Iterable[object] = ()) -> 
     """Gives a function that appends a table. A path is replaced at the end; an open file gets CSV."""
     with contextlib.ExitStack() as stack:
         if isinstance(target, str | os.PathLike):
-            opener = _opener(target)
-            yield TableWriter(stack, target, stack.enter_context(atomic_file(target, inputs)), opener)
+            file_format = _format_of(target)
+            yield TableWriter(stack, target, stack.enter_context(atomic_file(target, inputs)), file_format)
         else:
             yield TableWriter(stack, target, target, _FORMATS[".csv"])
 
 
-def _opener(path: PathLike) -> Opener:
-    for ending, opener in _FORMATS.items():
+def _format_of(path: PathLike) -> Format:
+    for ending, file_format in _FORMATS.items():
         if Path(path).name.lower().endswith(ending):
-            return opener
+            return file_format
     raise InputError(f"Cannot tell the format of {path}. End its name with one of {', '.join(_FORMATS)}.")
 
 
@@ -130,49 +130,46 @@ def _formatted(table: pa.Table, delimiter: str, header: bool) -> Iterator[pa.Buf
             yield from threads.map(part, starts[first : first + PARTS_AT_ONCE])
 
 
-def _delimited(delimiter: str, packed: bool = False) -> Opener:
-    @contextlib.contextmanager
-    def opener(file: BinaryIO, schema: pa.Schema) -> Iterator[Write]:
-        first, escaped = True, False
+class _DelimitedText:
+    """Appends tables, with a mark before any text that a spreadsheet would run as a formula."""
 
-        def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
-            nonlocal escaped
-            if (
-                not is_text(column.type)
-                or not pc.any(pc.match_substring_regex(column.unique(), _FORMULA)).as_py()
-            ):
-                return column
-            escaped = True
-            return pc.replace_substring_regex(column, _FORMULA, r"'\1", max_replacements=1)
+    def __init__(self, sink: BinaryIO | gzip.GzipFile, delimiter: str) -> None:
+        self._sink, self._delimiter = sink, delimiter
+        self._needs_header = True
+        self.has_marked_keys = False
 
-        def write(table: pa.Table) -> None:
-            nonlocal first
-            names = [
-                f"'{name}" if name.startswith(("=", "@", "+", "-")) else name for name in table.column_names
-            ]
-            safe = pa.Table.from_arrays(list(map(as_text, _without_dictionaries(table).columns)), names)
-            for text in _formatted(safe, delimiter, header=first):
-                _write_whole(sink, text)
-            first = False
+    def __call__(self, table: pa.Table) -> None:
+        names = [f"'{name}" if name.startswith(("=", "@", "+", "-")) else name for name in table.column_names]
+        columns = [self._marked(column) for column in _without_dictionaries(table).columns]
+        for text in _formatted(pa.Table.from_arrays(columns, names), self._delimiter, self._needs_header):
+            _write_whole(self._sink, text)
+        self._needs_header = False
 
-        with gzip.open(file, "wb", compresslevel=4) if packed else contextlib.nullcontext(file) as sink:
-            yield write
-        if escaped:
-            notices.warning(
-                "Keys that a spreadsheet would run as formulas start with ' here. "
-                "Parquet and xlsx keep them exact."
-            )
-
-    return opener
+    def _marked(self, column: pa.ChunkedArray) -> pa.ChunkedArray:
+        if not (is_text(column.type) and pc.any(pc.match_substring_regex(column.unique(), _FORMULA)).as_py()):
+            return column
+        self.has_marked_keys = True
+        return pc.replace_substring_regex(column, _FORMULA, r"'\1", max_replacements=1)
 
 
-_FORMATS: dict[str, Opener] = {
+@contextlib.contextmanager
+def _delimited(file: BinaryIO, _: pa.Schema, delimiter: str = ",", packed: bool = False) -> Iterator[Write]:
+    with gzip.open(file, "wb", compresslevel=4) if packed else contextlib.nullcontext(file) as sink:
+        yield (write := _DelimitedText(sink, delimiter))
+    if write.has_marked_keys:
+        notices.warning(
+            "Keys that a spreadsheet would run as formulas start with ' here. "
+            "Parquet and xlsx keep them exact."
+        )
+
+
+_FORMATS: dict[str, Format] = {
     ".parquet": _parquet,
     ".arrow": _ipc,
     ".feather": _ipc,
     ".ipc": _ipc,
-    ".csv": _delimited(","),
-    ".csv.gz": _delimited(",", packed=True),
-    ".tsv": _delimited("\t"),
+    ".csv": _delimited,
+    ".csv.gz": partial(_delimited, packed=True),
+    ".tsv": partial(_delimited, delimiter="\t"),
     ".xlsx": excel.workbook,
 }

@@ -77,7 +77,7 @@ def test_auto_goes_by_the_size_of_the_whole_input_and_is_recorded(districts, tmp
     )
     plan = small._plan
     tiny = fastfert.simulate(n=12, births=20, ages=range(10, 55, 5))
-    assert choice.estimate_work(plan, tiny, 12, 0) > 3 * choice.estimate_work(plan, districts, 12, 0)
+    assert choice.estimate_work(plan, tiny, 0) > 3 * choice.estimate_work(plan, districts, 0)
 
 
 @pytest.mark.parametrize(

@@ -9,14 +9,14 @@ import time
 import pytest
 
 import fastfert
-from fastfert.analyses import jobs
+from fastfert.analyses import sharing
 from fastfert.backends import processes
 from fastfert.backends.workers import map_in_processes
 
 
 def test_other_processes_give_the_same_fits(counts, monkeypatch):
     answered, call = [], processes.Helper.call
-    monkeypatch.setattr(jobs, "WORK_PER_PROCESS", 1)
+    monkeypatch.setattr(sharing, "WORK_PER_PROCESS", 1)
     monkeypatch.setattr(processes.Helper, "call", lambda *given: (call(*given), answered.append(1))[0])
 
     def wait_for_a_helper(_):

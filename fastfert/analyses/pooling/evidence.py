@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...engine.graduation.block import Graduator
+from ...engine.observations import statuses_of
 from ...engine.pooling.counts import Counts
 from ...engine.pooling.summaries import averaging_onto, covers
 from ...errors import InputError, notices
@@ -10,6 +11,7 @@ from ...schedules.ages import AgeGrid
 from ...schedules.collection import Schedules
 from ...schedules.keys import describe_row
 from ...schedules.provenance import listed
+from ...schedules.statuses import INVALID_DATA
 
 FAR_MORE = 3  # times; areas' levels seldom differ by as much
 
@@ -34,7 +36,7 @@ def has_real_exposure(schedules: Schedules) -> bool:
 
 def reported_ages(schedules: Schedules) -> np.ndarray:
     """Where each schedule gets a pooled rate: nowhere if it is invalid."""
-    is_valid = ~((schedules.rates < 0) | np.isinf(schedules.rates)).any(axis=1)
+    is_valid = statuses_of(schedules.rates) != INVALID_DATA
     return covers(schedules.grid, ~np.isnan(schedules.rates)) & is_valid[:, None]
 
 

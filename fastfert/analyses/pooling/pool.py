@@ -1,7 +1,7 @@
 """`pool`: estimates for small areas, which borrow from one another."""
 
 from collections.abc import Sequence
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +16,7 @@ from ...engine.pooling.parameters import CurveRequest, parameter_block
 from ...engine.pooling.pattern import age_pattern
 from ...engine.pooling.series import learn_series
 from ...engine.pooling.totals import keeping_births
-from ...errors import InputError, notices, whole_number
+from ...errors import InputError, notices, which, whole_number
 from ...models.catalogue import find_model
 from ...models.definition import Model
 from ...reading.options import ReadOptions
@@ -24,7 +24,6 @@ from ...schedules import arrays
 from ...schedules.collection import Schedules
 from ...schedules.keys import codes_of
 from ...writing.saved import Described
-from ..bootstrap import REPLICATES_PER_BLOCK
 from ..fit_result import check_level
 from ..inputs import FitOptions, input_paths, read_data, split_options
 from ..jobs import Job, restricted
@@ -44,6 +43,7 @@ from ..options import (
     fitting_keywords,
 )
 from ..results import announce_warnings, with_keys
+from ..sharing import resampled_per_block, run_job
 from .evidence import check_observed, counts_of, has_real_exposure, reported_ages, standard_rates
 from .result import Pooled
 from .structure import (
@@ -155,61 +155,84 @@ def pool(
     keywords.pop("design_effect", None)  # the counts take it in, and a model sees none
     check_level(level)
     check_design_effect(design_effect)
-    replicates, seed = (
-        _within_limit("replicates", replicates, 2, MOST_DRAWS),
-        whole_number("The seed", seed, 0),
-    )
+    replicates = _within_limit("replicates", replicates, 2, MOST_DRAWS)
+    seed = whole_number("The seed", seed, 0)
     if suppressed_below is not None:
         suppressed_below = _within_limit("--suppressed-below", suppressed_below, 1, HIGHEST_THRESHOLD)
     schedules, settings = split_options(data, keywords)
     schedules = restricted(schedules, settings.age_range)
     outside = None if standard is None else read_data(standard, {})
     _check_request(schedules, settings, model and find_model(model))
-    keys, women_known = schedules.keys, has_real_exposure(schedules)
+    method = _Method(
+        *_checked_keys(schedules, within, over, keep_totals), suppressed_below, float(design_effect)
+    )
+
+    found, areas = _estimate(schedules, method, outside)
+    keys = schedules.keys
+    table = pooled_table(schedules, found, level)
+    described = _described(schedules, method, areas) | {
+        "standard": outside is not None,
+        "level": float(level),
+    }
+    if model is not None:
+        job = Job(Schedules(found.rates, schedules.grid, keys), model, settings, replicates)
+        table = _with_parameters(table, job, CurveRequest(keys, found.posterior, replicates, seed, level))
+        described |= {"fit": job.described(), "parameters": list(job.plan.model.names)}
+        described |= {"replicates": replicates, "seed": seed, "backend": job.backend}
+    table = with_keys(keys, with_rates(table, schedules.grid, found.rates))
+    inputs = [] if outside is None else input_paths(outside, {})
+    result = Pooled(table, described, keys.column_names, (schedules, found), inputs)
+    _announce(result)
+    return result
+
+
+class _Method(NamedTuple):
+    """The options that shape the estimates, checked."""
+
+    within: list[list[str]]
+    over: str | None
+    keep_totals: list[str] | None
+    suppressed_below: int | None
+    design_effect: float
+
+
+def _checked_keys(
+    schedules: Schedules, within: Within, over: str | None, keep_totals: Keys | None
+) -> tuple[list[list[str]], str | None, list[str] | None]:
+    keys = schedules.keys
     groupings = named_groupings(within, keys)
     if over is None:
         groupings = [without_namesakes(names, keys) for names in groupings]
     else:
         over = key_names([over], keys, "--over")[0]
-    if keep_totals is not None:
-        keep_totals = key_names(keep_totals, keys, "--keep-totals")
-        require_women(women_known, "--keep-totals")
+    if keep_totals is None:
+        return groupings, over, None
+    keep_totals = key_names(keep_totals, keys, "--keep-totals")
+    require_women(has_real_exposure(schedules), "--keep-totals")
+    return groupings, over, keep_totals
 
+
+def _estimate(schedules: Schedules, method: _Method, standard: Schedules | None) -> tuple[Estimates, int]:
+    """And the number of areas."""
     cover = reported_ages(schedules)
-    counts = counts_of(schedules, cover, suppressed_below, design_effect)
-    learnt = _learn(schedules, counts, groupings, over, outside)
-    rates, group_rates = (
-        np.where(cover, own, np.nan) for own in (learnt.posterior.rates, learnt.group_rates)
-    )
-    if keep_totals is not None:
-        rates = _keeping_totals(rates, counts, Grouping(codes_of(keys, keep_totals)))
-    found = Estimates(rates, group_rates, learnt.posterior, Joint(learnt.model, np.arange(len(rates))))
-    table = pooled_table(schedules, found, level)
+    counts = counts_of(schedules, cover, method.suppressed_below, method.design_effect)
+    learnt = _learn(schedules, counts, method, standard)
+    rates = np.where(cover, learnt.posterior.rates, np.nan)
+    if method.keep_totals is not None:
+        rates = _keeping_totals(rates, counts, Grouping(codes_of(schedules.keys, method.keep_totals)))
+    group_rates = np.where(cover, learnt.group_rates, np.nan)
+    joint = Joint(learnt.model, np.arange(len(rates)))
+    return Estimates(rates, group_rates, learnt.posterior, joint), learnt.model.panel.groups.shape[1]
 
-    described: Described = {"within": groupings, "over": over, "keep_totals": keep_totals}
-    described |= {
-        "suppressed_below": suppressed_below,
-        "standard": outside is not None,
-        "level": float(level),
+
+def _described(schedules: Schedules, method: _Method, areas: int) -> Described:
+    return method._asdict() | {
+        "women_known": has_real_exposure(schedules),
+        "backend": "numpy",
+        "areas": areas,
+        "ages": schedules.grid.starts,
+        "widths": schedules.grid.widths,
     }
-    described |= {"design_effect": float(design_effect), "women_known": women_known, "backend": "numpy"}
-    described |= {"areas": learnt.model.panel.groups.shape[1]}
-    described |= {"ages": schedules.grid.starts, "widths": schedules.grid.widths}
-    if model is not None:
-        job = Job(Schedules(rates, schedules.grid, keys), model, settings, replicates)
-        table = _with_parameters(table, job, CurveRequest(keys, found.posterior, replicates, seed, level))
-        described |= {"fit": job.described(), "parameters": list(job.plan.model.names)}
-        described |= {"replicates": replicates, "seed": seed, "backend": job.backend}
-    inputs = [] if outside is None else input_paths(outside, {})
-    result = Pooled(
-        with_keys(keys, with_rates(table, schedules.grid, rates)),
-        described,
-        keys.column_names,
-        (schedules, found),
-        inputs,
-    )
-    _announce(result)
-    return result
 
 
 def pooling_keywords(
@@ -239,31 +262,24 @@ def _check_request(schedules: Schedules, settings: FitOptions, model: Model | st
         )
     if schedules.weights is not None:
         notices.warning("--weight has no effect on pooling, which weighs by the counts.")
-    idle = [name for name in _FOR_THE_MODEL if _is_set(getattr(settings, name), getattr(FitOptions, name))]
-    if not model and (idle := idle + ["backend"] * (settings.backend == "jax")):
+    given = {name: _is_set(getattr(settings, name), getattr(FitOptions, name)) for name in _FOR_THE_MODEL}
+    idle = which(given | {"backend": settings.backend == "jax"})
+    if idle and not model:
         notices.warning(f"Without a model (-m), these options have no effect: {', '.join(idle)}.")
 
 
 def _is_set(value: object, default: object) -> bool:
-    return (
-        value != default
-        if isinstance(value, str)
-        else value is not None and not (isinstance(value, dict) and not value)
-    )
+    if isinstance(value, str):
+        return value != default
+    return bool(value) if isinstance(value, dict) else value is not None
 
 
-def _learn(
-    schedules: Schedules,
-    counts: Counts,
-    groupings: list[list[str]],
-    over: str | None,
-    standard: Schedules | None,
-) -> Learnt:
+def _learn(schedules: Schedules, counts: Counts, method: _Method, standard: Schedules | None) -> Learnt:
     outside = None if standard is None else standard_rates(standard, schedules.grid)
     pattern = age_pattern(schedules.grid, counts, outside)
-    if over is None:
-        return learn(counts, pattern, groupings_of(schedules.keys, groupings))
-    return learn_series(counts, pattern, *panel_of(schedules.keys, groupings, over))
+    if method.over is None:
+        return learn(counts, pattern, groupings_of(schedules.keys, method.within))
+    return learn_series(counts, pattern, *panel_of(schedules.keys, method.within, method.over))
 
 
 def _keeping_totals(rates: np.ndarray, counts: Counts, groups: Grouping) -> np.ndarray:
@@ -274,13 +290,10 @@ def _keeping_totals(rates: np.ndarray, counts: Counts, groups: Grouping) -> np.n
 
 
 def _announce(result: Pooled) -> None:
-    announce_warnings(result, "the pooled schedules")
+    announce_warnings(result.warning_counts(), len(result), "rows of the pooled schedules")
     if count := result.status_counts()["no_data"]:
-        why = (
-            ""
-            if result.options["women_known"]
-            else " With standard errors, rates that are all zero count as none."
-        )
+        why = " With standard errors, rates that are all zero count as none."
+        why = "" if result.options["women_known"] else why
         notices.warning(
             f"{count:,} of {len(result):,} schedules have no data. They get the estimate that their groups "
             f"and other years give, and the status no_data.{why}"
@@ -289,8 +302,8 @@ def _announce(result: Pooled) -> None:
 
 def _with_parameters(table: pa.Table, job: Job, request: CurveRequest) -> pa.Table:
     def own(rows: slice) -> CurveRequest:
-        keys = request.keys.take(arrays.from_numpy(np.arange(rows.start, rows.stop)))
+        keys = arrays.copy_of_rows(request.keys, rows)
         return request._replace(keys=keys, posterior=request.posterior.take(rows))
 
-    added = pa.concat_tables(job.run(parameter_block, REPLICATES_PER_BLOCK // (request.replicates + 32), own))
-    return pa.Table.from_arrays(table.columns + added.columns, table.column_names + added.column_names)
+    blocks = run_job(job, parameter_block, resampled_per_block(request.replicates), own)
+    return arrays.side_by_side(table, pa.concat_tables(blocks))

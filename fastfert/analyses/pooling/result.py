@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ...engine.graduation.block import Graduator
 from ...engine.pooling.differences import difference_errors
-from ...engine.pooling.estimates import Estimates, State
+from ...engine.pooling.estimates import Estimates, SavedArrays
 from ...engine.pooling.summaries import (
     averaging_onto,
     measure_columns,
@@ -30,7 +30,7 @@ from ...writing.saved import Described, with_state
 from ..differences import Differences, Pairs, Spread, Twin, versus
 from ..fit_result import check_level, long_table
 from ..inputs import input_paths
-from ..results import Result, Rows, with_keys
+from ..results import Result, Rows, split_keys, with_keys
 from .structure import Keys, key_names
 from .table import pooled_table, with_rates
 from .totals import group_totals, require_women
@@ -116,7 +116,7 @@ class Pooled(Result):
     def take(self, rows: Rows) -> "Pooled":
         """The schedules at the given positions, slice or mask."""
         rows = np.atleast_1d(np.arange(len(self))[rows])
-        table = self._table.take(arrays.from_numpy(rows))
+        table = arrays.take(self._table, rows)
         rates = (self.observed[rows], self._estimates.take(rows)) if self.has_rates else None
         return Pooled(table, self.options, self.keys, rates, self._inputs)
 
@@ -206,7 +206,7 @@ class Pooled(Result):
 
         return versus(self, twin, level, spreads)
 
-    def state(self) -> State:
+    def state(self) -> SavedArrays:
         """All that `from_state` needs beside the table and the options."""
         observed = {"observed": self.observed.rates, "exposure": np.asarray(self.observed.exposure)}
         return observed | {"key_hashes": key_hashes(self.key_table)} | self._estimates.state()
@@ -223,8 +223,9 @@ class Pooled(Result):
         """`keys` names the table's first columns. Without a `state` only the table is there."""
         if state is None:
             return cls(table, dict(options), keys, None, inputs)
-        key_table = pa.Table.from_arrays(table.columns[: len(keys)], list(keys))
-        grid, found = AgeGrid.of(options["ages"], options["widths"]), Estimates.from_state(state)
+        key_table, _ = split_keys(table, keys)
+        grid = AgeGrid.of(options["ages"], options["widths"])
+        found = Estimates.from_state(state)
         # A program may have sorted or filtered the rows and kept the description.
         if not np.array_equal(key_hashes(key_table), state["key_hashes"]):
             notices.warning("The rows of this pooled table were changed after pooling, so it has no rates.")

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from ...engine.pooling.hierarchy import Panel
 from ...engine.pooling.timeline import Timeline, timeline
-from ...errors import InputError, notices, unknown
+from ...errors import InputError, notices, require_known
 from ...schedules import arrays
 from ...schedules.keys import codes_of, combine, describe_row, encode, first_rows, group_count
 from .times import is_dated, times_of
@@ -20,8 +20,7 @@ MOST_SLOTS, MOST_SLOTS_EACH = 200_000, 20  # areas × times: in all, or else for
 
 def key_names(given: Keys, keys: pa.Table, option: str) -> list[str]:
     names = list(dict.fromkeys(given)) if isinstance(given, list | tuple) else [given]
-    for name in (name for name in names if name not in keys.column_names):
-        raise unknown(f"key for {option}", name, keys.column_names)
+    require_known(f"key for {option}", names, keys.column_names)
     return [str(name) for name in names]
 
 
@@ -75,14 +74,15 @@ def panel_of(keys: pa.Table, groupings: list[list[str]], over: str) -> tuple[Pan
     areas, area_rows = _sorted_codes(keys, area_names)
     _check_series(keys, over, areas, times)
 
-    area_keys = keys.take(arrays.from_numpy(area_rows))
+    area_keys = arrays.take(keys, area_rows)
     lasting = [[name for name in names if name != over] for names in groupings]
     # The whole and each area have a series anyway, so naming them is no mistake.
     between = [
         names for names in lasting if names and group_count(codes_of(area_keys, names)) < len(area_rows)
     ]
     levels = [np.arange(len(area_rows)), *groupings_of(area_keys, between, "areas")]
-    levels += [np.zeros(len(area_rows), int)] * (len(area_rows) > 1)
+    if len(area_rows) > 1:
+        levels.append(np.zeros(len(area_rows), int))
     line = timeline(distinct)
     return Panel(areas, times, line.courses, np.array(levels)), line
 

@@ -17,7 +17,8 @@ POOLED_STATUSES = tuple(POOLED_ADVICE)
 
 def pooled_table(observed: Schedules, found: Estimates, level: float) -> pa.Table:
     grid, cover = observed.grid, found.cover
-    is_valid, is_informed = cover.any(axis=1), found.posterior.information.any(axis=1)
+    is_valid = cover.any(axis=1)
+    is_informed = found.posterior.information.any(axis=1)
     status = np.select([~is_valid, ~is_informed], [2, 1]).astype(np.int8)
 
     with np.errstate(invalid="ignore"):

@@ -23,11 +23,11 @@ def group_totals(observed: Schedules, found: Estimates, by: list[str]) -> tuple[
     """The groups' own observations and estimates, in order of first appearance."""
     groups = Grouping(codes_of(observed.keys, by))
     firsts = first_rows(groups.codes)
-    keys = observed.keys.select(by).take(arrays.from_numpy(firsts)) if by else arrays.table({"id": firsts})
+    keys = arrays.take(observed.keys.select(by), firsts) if by else arrays.table({"id": firsts})
     used = _any_in(groups, found.cover)
-    for row in np.flatnonzero((used & (used @ observed.grid.overlaps())).any(axis=1)):
+    if (mixed := (used & (used @ observed.grid.overlaps())).any(axis=1)).any():
         raise InputError(
-            f"The areas of {describe_row(keys, int(row))} have different age groups. "
+            f"The areas of {describe_row(keys, int(mixed.argmax()))} have different age groups. "
             "To add them up, give them the same groups."
         )
     women = _women(observed, found.cover)

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import InputError, unknown
-from ...reading.chunks import Chunk, Grid, Table
+from ...reading.chunks import Chunk, Grid, Sheet, Table
 from ...reading.formats.sources import open_source, source_name
 from ...reading.numbers import is_missing
 from ...reading.options import Data, Settings, as_number
@@ -46,7 +46,8 @@ class Assumptions(NamedTuple):
         cells = [
             f"{name} {column[row].as_py()!r}" for name, column in self.keys.items() if column[row].is_valid
         ]
-        cells += [f"{first:.0f}" + f"-{last:.0f}" * bool(last > first)] * bool(np.isfinite(first))
+        if np.isfinite(first):
+            cells.append(f"{first:.0f}-{last:.0f}" if last > first else f"{first:.0f}")
         values = {name: getattr(self, name)[row] for name in ASSUMABLE}
         cells += [f"{name} {value:g}" for name, value in values.items() if not np.isnan(value)]
         return f"{self.place} {self.numbers[row]} ({', '.join(cells)})"
@@ -105,26 +106,29 @@ def _check(rows: Assumptions, over: str) -> None:
 
 
 def _whole_table(source: Data) -> tuple[Chunk, str]:
+    """From the first sheet that has assumptions; and what its rows are called."""
     with tempfile.TemporaryDirectory(prefix="fastfert-", ignore_cleanup_errors=True) as scratch:
         for sheet in open_source(source, Settings(), Path(scratch), []):
-            if isinstance(sheet.content, InputError):  # a faulty sheet beside the one that is wanted
-                continue
-            if isinstance(sheet.content, Table):
-                chunks, place = list(sheet.content.chunks), "row"
-            elif headed := [(grid, row) for grid in sheet.content if (row := _header_row(grid)) is not None]:
-                grid, row = headed[0]
-                names = [name.strip() or f"column {number}" for number, name in enumerate(grid.head[row], 1)]
-                chunks, place = list(grid.body(row + 1, names)), "line" if grid.delimiter else "row"
-            else:
-                continue
-            for line, fault in (item for chunk in chunks for item in chunk.ragged.items()):
-                raise InputError(f"{place} {line} {fault}. Give every row a cell for each column.")
+            chunks, place = _chunks_of(sheet)
+            if ragged := [item for chunk in chunks for item in chunk.ragged.items()]:
+                line, fault = ragged[0]
+                raise InputError(f"{place} {line} has {fault}. Give every row a cell for each column.")
             if chunks:
                 lines = np.concatenate([chunk.lines for chunk in chunks])
                 return Chunk(pa.concat_tables(chunk.table for chunk in chunks), lines), place
     raise InputError(
         "there is no table with a column tfr, tfr_ratio or mean_age. Give one, with a row for each year."
     )
+
+
+def _chunks_of(sheet: Sheet) -> tuple[list[Chunk], str]:
+    if isinstance(sheet.content, Table):
+        return list(sheet.content.chunks), "row"
+    for grid in [] if isinstance(sheet.content, InputError) else sheet.content:
+        if (row := _header_row(grid)) is not None:
+            names = [name.strip() or f"column {number}" for number, name in enumerate(grid.head[row], 1)]
+            return list(grid.body(row + 1, names)), "line" if grid.delimiter else "row"
+    return [], "row"
 
 
 def _header_row(grid: Grid) -> int | None:

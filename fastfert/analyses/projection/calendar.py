@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...schedules import arrays
 from ...schedules.keys import encode
 
-MOST_YEARS = 300
+MOST_YEARS_AHEAD = 300
 _SPAN = re.compile(r"\D*(\d{4})(?:\.0+|-01-01[ T0:.]*|\s*(?:[-–—/_]|to)\s*(\d{4}|\d\d))?\D*")
 
 
@@ -59,20 +59,20 @@ def steps_to_project(past: Periods, assumed: Periods, to: int | None) -> Periods
     """From the earliest end of a `past`: every year, or every period if the assumptions go by them."""
     if to is None and not len(assumed.last):
         raise InputError("Say how far to project: give --to YEAR, or assumptions with their years.")
-    begin, end = past.last.min(), assumed.last.max() if to is None else to
+    begin = past.last.min()
+    end = assumed.last.max() if to is None else to
     if end <= begin:
         raise InputError(
             f"--to {end:.0f} is not in the future: the data reach {begin:.0f}. Give a later year."
         )
-    if end - begin > MOST_YEARS:
-        raise InputError(f"{end:.0f} is over {MOST_YEARS} years after the data. Check the year.")
+    if end - begin > MOST_YEARS_AHEAD:
+        raise InputError(f"{end:.0f} is over {MOST_YEARS_AHEAD} years after the data. Check the year.")
     if not (assumed.last > assumed.first).any():
         years = np.arange(begin + 1, end + 1)
         return Periods(years, years)
     length = assumed.last[0] - assumed.first[0]
-    step = (
-        length if length % 5 == 0 else length + 1
-    )  # 2020-2025 is followed by 2025-2030, 2020-2024 by 2025-2029
+    # 2020-2025 is followed by 2025-2030, and 2020-2024 by 2025-2029.
+    step = length if length % 5 == 0 else length + 1
     if not step or (assumed.last - assumed.first != length).any() or (np.diff(assumed.first) % step).any():
         raise InputError(
             "The assumptions mix years and periods, or periods that overlap or differ in length. "

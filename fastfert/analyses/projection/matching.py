@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...schedules import arrays
-from ...schedules.keys import group_codes, group_count
+from ...schedules.keys import as_text, group_codes, group_count
 from .assumption_table import Assumptions
 from .calendar import Periods
 
@@ -32,7 +32,8 @@ def match_rows(assumptions: Assumptions, areas: pa.Table, past: Periods) -> Matc
         "it matches no area. Spell its keys exactly as the data do, or leave a key empty for all areas.",
     )
     ahead = assumptions.spans.take(rows).follow(past.take(owners))
-    for row in np.flatnonzero(np.bincount(rows[ahead], minlength=len(named)) == 0)[:1]:
+    if (in_the_past := np.bincount(rows[ahead], minlength=len(named)) == 0).any():
+        row = in_the_past.argmax()
         reached = past.last[owners[rows == row]].min()
         assumptions.refuse(
             np.array([row]), f"it is in the past: the data reach {reached:.0f}. Give a later year."
@@ -42,20 +43,17 @@ def match_rows(assumptions: Assumptions, areas: pa.Table, past: Periods) -> Matc
 
 def _pairs(assumptions: Assumptions, rows: np.ndarray, areas: pa.Table) -> np.ndarray:
     """(2, pairs), for rows that all name the same keys."""
+    named = {
+        name: arrays.take(given, rows) for name, given in assumptions.keys.items() if given[rows[0]].is_valid
+    }
     columns = [
-        pa.chunked_array(
-            [
-                *arrays.decoded(areas[name]).cast(pa.string()).chunks,
-                *given.take(arrays.from_numpy(rows)).chunks,
-            ]
-        )
-        for name, given in assumptions.keys.items()
-        if given[rows[0]].is_valid
+        pa.chunked_array([*as_text(areas[name]).chunks, *given.chunks]) for name, given in named.items()
     ]
     codes = group_codes(columns, len(areas) + len(rows))
     of_areas, of_rows = codes[: len(areas)], codes[len(areas) :]
     sizes = np.bincount(of_areas, minlength=group_count(codes))
-    counts, firsts = sizes[of_rows], (np.cumsum(sizes) - sizes)[of_rows]
+    counts = sizes[of_rows]
+    firsts = (np.cumsum(sizes) - sizes)[of_rows]
     places = np.arange(counts.sum()) + np.repeat(firsts - (np.cumsum(counts) - counts), counts)
     return np.array([np.repeat(rows, counts), np.argsort(of_areas, kind="stable")[places]])
 
@@ -69,7 +67,8 @@ def ruling_rows(
     """
     rows, areas = matches.rows[speaking[matches.rows]], matches.areas[speaking[matches.rows]]
     times, moments = np.unique(assumptions.spans.middle, return_inverse=True)
-    sizes, keys_named = np.bincount(matches.rows, minlength=len(speaking)), np.bitwise_count(matches.named)
+    sizes = np.bincount(matches.rows, minlength=len(speaking))
+    keys_named = np.bitwise_count(matches.named)
     cells = areas * len(times) + moments[rows]
     order = np.lexsort((rows, -keys_named[rows].astype(int), sizes[rows], cells))
     rows, cells = rows[order], cells[order]
@@ -85,14 +84,14 @@ def ruling_rows(
 def _refuse_rivals(
     assumptions: Assumptions, matches: Matches, narrower: np.ndarray, wider: np.ndarray
 ) -> None:
-    """Each pair of rows meets in an area at one time, and they are rivals unless the wider has all of the
-    narrower's areas."""
+    """Pairs of rows that meet in an area at one time are rivals, unless one's areas are all the other's."""
     count = len(matches.named)
     pairs, meetings = np.unique(narrower * count + wider, return_counts=True)
     narrower, wider = np.divmod(pairs, count)
     own, other = matches.named[narrower], matches.named[wider]
     is_within = (own & other == other) | (meetings == np.bincount(matches.rows, minlength=count)[narrower])
-    for pair in np.flatnonzero((own == other) | ~is_within)[:1]:
+    if (are_rivals := (own == other) | ~is_within).any():
+        pair = are_rivals.argmax()
         assumptions.refuse(
             wider[[pair]],
             f"{assumptions.describe(narrower[pair])} holds for the same area in the same year. "

@@ -1,7 +1,7 @@
 """`project`: future schedules, from each area's past ones and an assumed TFR."""
 
 from collections.abc import Sequence
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 import numpy as np
 import pyarrow as pa
@@ -15,14 +15,15 @@ from ...errors import InputError, notices, unknown, whole_number
 from ...reading.formats.sources import source_paths
 from ...reading.options import Data, ReadOptions
 from ...schedules import arrays, warning_codes
-from ...schedules.advice import WARNING_ADVICE
 from ...schedules.ages import AgeGrid
 from ...schedules.collection import Schedules
 from ...schedules.keys import codes_of, combine, describe_row, encode
+from ...writing.saved import Described
 from ..inputs import input_paths, read_data
+from ..results import announce_warnings
 from .assumption_table import Assumptions, no_assumptions, one_assumption, read_assumptions
 from .calendar import Periods, steps_to_project
-from .matching import match_rows
+from .matching import Matches, match_rows
 from .result import Projection
 from .targets import Areas, mean_age_paths, tfr_paths
 
@@ -81,7 +82,8 @@ def project(
     (10, 1.5)
     """
     to = None if to is None else whole_number("--to", to, 1)
-    workers, past = worker_count(threads), _with_data(read_data(history, options))
+    workers = worker_count(threads)
+    past = _with_data(read_data(history, options))
     over = _key_named(over, past.keys, "--over")
     area_names = [name for name in past.keys.column_names if name != over]
     group_names = [_key_named(name, past.keys, "--within") for name in _listed(within) if name != over]
@@ -89,44 +91,46 @@ def project(
 
     spans = _spans(past.keys, over)
     rows = recent_rows(_area_codes(past.keys, area_names, spans), spans.middle)
-    last_keys, last_spans = past.keys.take(arrays.from_numpy(rows[:, -1])), spans.take(rows[:, -1])
+    last_keys = arrays.take(past.keys, rows[:, -1])
+    last_spans = spans.take(rows[:, -1])
     matches = match_rows(assumptions, last_keys, last_spans)
-    steps = steps_to_project(last_spans, assumptions.spans, to)
-    owners, places = _rows_ahead(steps, last_spans, past.grid)
+    ahead = _rows_ahead(steps_to_project(last_spans, assumptions.spans, to), last_spans, past.grid)
 
     recent, latest = gather(rows, spans.middle, past.rates, past.exposure, past.grid)
-    groups = codes_of(last_keys, group_names)
-    outlook = outlook_of_all(recent, latest, groups, past.grid)
+    outlook = outlook_of_all(recent, latest, codes_of(last_keys, group_names), past.grid)
     areas = Areas(last_keys.select(area_names), last_spans, latest, outlook)
-    is_shares = past.reading is not None and past.reading.has_shares
-    totals = tfr_paths(assumptions, matches, areas, steps, is_shares)[owners, places]
-    mean_ages = mean_age_paths(assumptions, matches, areas, steps, past.grid.centres("midpoint"))[
-        owners, places
-    ]
-    years_on = steps.middle[places] - last_spans.middle[owners]
-    rates, too_high = _rates(areas, past.grid, owners, years_on, totals, mean_ages, workers)
+    rates, too_high = _rates(areas, past.grid, _targets(past, assumptions, matches, areas, ahead), workers)
 
-    of_years = bool((spans.first == spans.last).all())
-    times = steps.labels(arrays.decoded(past.keys[over]).type, of_years).take(arrays.from_numpy(places))
-    keys = last_keys.take(arrays.from_numpy(owners)).set_column(
-        last_keys.column_names.index(over), over, times
-    )
-    described: dict[str, object] = {"method": "project", "over": over, "within": group_names}
-    described |= {"ages": past.grid.starts, "widths": past.grid.widths}
+    described: Described = {"method": "project", "over": over, "within": group_names}
     future = Projection(
         rates,
         past.grid,
-        keys,
+        _future_keys(last_keys, over, spans, ahead),
         reading=past.reading,
-        warning_bits=_warnings(recent, latest)[owners] | warning_codes.HIGH_PEAK * too_high,
-        options=described,
+        warning_bits=_warnings(recent, latest)[ahead.areas] | warning_codes.HIGH_PEAK * too_high,
+        options=described | {"ages": past.grid.starts, "widths": past.grid.widths},
         history=past,
         inputs=[*input_paths(past, {}), *source_paths(assume)],
     )
-    for code, count in future.warning_counts().items():
-        text = f"{code} on {count:,} of {len(future):,} projected schedules. {WARNING_ADVICE[code]}"
-        notices.warning(text, extra={"in_summary": True})
+    announce_warnings(future.warning_counts(), len(future), "projected schedules")
     return future
+
+
+class _Ahead(NamedTuple):
+    """The schedules to project."""
+
+    periods: Periods
+    areas: np.ndarray  # each schedule's
+    steps: np.ndarray  # each schedule's place among the periods
+
+
+class _Targets(NamedTuple):
+    """An entry for each projected schedule."""
+
+    areas: np.ndarray
+    years_on: np.ndarray
+    tfr: np.ndarray
+    mean_age: np.ndarray  # NaN where none is assumed
 
 
 def _listed(names: str | Sequence[str] | None) -> Sequence[str]:
@@ -170,7 +174,8 @@ def _assumptions(
 
 def _spans(keys: pa.Table, over: str) -> Periods:
     spans = Periods.of(keys[over])
-    for row in np.flatnonzero(np.isnan(spans.first))[:1]:
+    if np.isnan(spans.first).any():
+        row = np.isnan(spans.first).argmax()
         raise InputError(
             f"The key {over!r} holds {keys[over][row].as_py()!r}, which is no year or period. "
             "Give --over a key of years such as 2020, or of periods such as 2015-2020."
@@ -181,13 +186,13 @@ def _spans(keys: pa.Table, over: str) -> Periods:
 def _area_codes(keys: pa.Table, names: list[str], spans: Periods) -> np.ndarray:
     areas = codes_of(keys, names)
     slots = combine(areas, encode(arrays.from_numpy(spans.middle))[0])
-    for row in np.flatnonzero(np.bincount(slots)[slots] > 1)[:1]:
+    if (repeated := np.bincount(slots)[slots] > 1).any():
+        row = int(repeated.argmax())
         raise InputError(f"Another schedule falls at the same time as {describe_row(keys, row)}. Keep one.")
     return areas
 
 
-def _rows_ahead(steps: Periods, past: Periods, grid: AgeGrid) -> tuple[np.ndarray, np.ndarray]:
-    """The area and the step of each projected schedule."""
+def _rows_ahead(steps: Periods, past: Periods, grid: AgeGrid) -> _Ahead:
     cells = len(steps.first) * len(past.first) * len(grid)
     if cells > MOST_CELLS:
         raise InputError(
@@ -198,31 +203,43 @@ def _rows_ahead(steps: Periods, past: Periods, grid: AgeGrid) -> tuple[np.ndarra
         notices.warning(
             f"The data of {behind:,} areas already reach the last year, so those are not projected."
         )
-    owners, places = np.nonzero(ahead)
-    return owners, places
+    return _Ahead(steps, *np.nonzero(ahead))
 
 
-def _rates(
-    areas: Areas,
-    grid: AgeGrid,
-    owners: np.ndarray,
-    years_on: np.ndarray,
-    totals: np.ndarray,
-    mean_ages: np.ndarray,
-    workers: int,
-) -> tuple[np.ndarray, np.ndarray]:
+def _future_keys(last_keys: pa.Table, over: str, past: Periods, ahead: _Ahead) -> pa.Table:
+    of_years = bool((past.first == past.last).all())
+    labels = ahead.periods.labels(arrays.decoded(last_keys[over]).type, of_years)
+    keys = arrays.take(last_keys, ahead.areas)
+    return keys.set_column(keys.column_names.index(over), over, arrays.take(labels, ahead.steps))
+
+
+def _targets(
+    past: Schedules, assumptions: Assumptions, matches: Matches, areas: Areas, ahead: _Ahead
+) -> _Targets:
+    is_shares = past.reading is not None and past.reading.has_shares
+    tfr = tfr_paths(assumptions, matches, areas, ahead.periods, is_shares)
+    mean_age = mean_age_paths(assumptions, matches, areas, ahead.periods, past.grid.centres("midpoint"))
+    years_on = ahead.periods.middle[ahead.steps] - areas.past.middle[ahead.areas]
+    return _Targets(ahead.areas, years_on, tfr[ahead.areas, ahead.steps], mean_age[ahead.areas, ahead.steps])
+
+
+def _rates(areas: Areas, grid: AgeGrid, targets: _Targets, workers: int) -> tuple[np.ndarray, np.ndarray]:
     """And which schedules peak higher than any population's."""
-    rates, too_high = np.empty((len(owners), len(grid))), np.empty(len(owners), bool)
+    count = len(targets.areas)
+    rates = np.empty((count, len(grid)))
+    too_high = np.empty(count, bool)
     per_year = np.where(areas.latest.ages_known, 1 / np.array(grid.widths), np.nan)
 
     def fill(rows: slice) -> None:
-        shares, aimed = areas.outlook.after(owners[rows], years_on[rows]), ~np.isnan(mean_ages[rows])
-        shares[aimed] = with_mean_age(shares[aimed], grid.centres("midpoint"), mean_ages[rows][aimed])
-        rates[rows] = shares * per_year[owners[rows]] * totals[rows, None]
+        own = _Targets(*(values[rows] for values in targets))
+        shares = areas.outlook.after(own.areas, own.years_on)
+        aimed = ~np.isnan(own.mean_age)
+        shares[aimed] = with_mean_age(shares[aimed], grid.centres("midpoint"), own.mean_age[aimed])
+        rates[rows] = shares * per_year[own.areas] * own.tfr[:, None]
         too_high[rows] = (rates[rows] > HIGHEST_RATE).any(axis=1)
 
     size = RATES_AT_ONCE // len(grid)
-    list(ordered_map(fill, (slice(first, first + size) for first in range(0, len(owners), size)), workers))
+    list(ordered_map(fill, (slice(first, first + size) for first in range(0, count, size)), workers))
     return rates, too_high
 
 

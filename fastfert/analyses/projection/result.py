@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,25 +15,23 @@ from ...schedules.ages import AgeGrid
 from ...schedules.collection import Schedules
 from ...schedules.keys import encode, first_rows, group_codes
 from ...schedules.provenance import marked
-from ...writing.atomic import PathLike
 from ...writing.saved import Described
-from ..results import SHOWN_ROWS, Result, Rows, Summary, with_keys
-
-KIND = "projection"
+from ..derived import DerivedSchedules
+from ..results import Result, Rows, split_keys, with_keys
 
 
 class ProjectionTable(Result):
-    kind = KIND
+    kind = "projection"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Projection(Schedules):
+class Projection(DerivedSchedules):
     """A schedule for each area and future year. `history` is what was projected, unless read from a file.
 
     Its length, positions and masks count schedules. A column's name gives that column of the long table.
     """
 
-    kind = KIND
+    kind = ProjectionTable.kind
 
     warning_bits: np.ndarray = field(kw_only=True)
     options: Described = field(kw_only=True)
@@ -47,11 +44,8 @@ class Projection(Schedules):
     @classmethod
     def from_table(cls, table: pa.Table, keys: Sequence[str], options: Described) -> "Projection":
         """From the long table that a projection wrote, and the keys and options in its description."""
-        grid, own = (
-            AgeGrid.of(options["ages"], options["widths"]),
-            table.select(range(len(keys), table.num_columns)),
-        )
-        key_table = pa.Table.from_arrays(table.columns[: len(keys)], list(keys))
+        grid = AgeGrid.of(options["ages"], options["widths"])
+        key_table, own = split_keys(table, keys)
         rows = group_codes([arrays.decoded(column) for column in key_table.columns], len(table))
         codes, labels = encode(arrays.decoded(own["age"]))
         if not set(labels.to_pylist()) <= set(grid.labels):
@@ -73,24 +67,15 @@ class Projection(Schedules):
         with np.errstate(invalid="ignore"):
             return np.nansum(self.rates * self.widths * self.grid.centres("midpoint"), axis=1) / self.tfr
 
-    @property
-    def warnings(self) -> np.ndarray:
-        """Each schedule's codes, separated by commas."""
-        return np.array(warning_codes.as_text(self.warning_bits).to_pylist(), str)
+    def _warning_texts(self) -> pa.Array:
+        return warning_codes.as_text(self.warning_bits)
 
     def status_counts(self) -> Counter[str]:
         return +Counter(converged=len(self))
 
-    def warning_counts(self) -> Counter[str]:
-        """How many schedules carry each code."""
-        return warning_codes.count_codes(warning_codes.as_coded(self.warning_bits))
-
-    def __getitem__(self, rows: Rows | str) -> Any:
-        return self.table()[rows] if isinstance(rows, str) else self.take(rows)
-
     def take(self, rows: Rows) -> "Projection":
         """The schedules at the given positions, slice or mask."""
-        part = super().__getitem__(rows)
+        part = Schedules.__getitem__(self, rows)
         return dataclasses.replace(
             self, rates=part.rates, keys=part.keys, warning_bits=np.atleast_1d(self.warning_bits[rows])
         )
@@ -104,36 +89,18 @@ class Projection(Schedules):
             "warnings": warning_codes.as_text(self.warning_bits[rows]),
         }
         table = with_keys(
-            self.keys.take(arrays.from_numpy(rows)), marked(arrays.table(columns), self.derived, coded=True)
+            arrays.take(self.keys, rows), marked(arrays.table(columns), self.derived, coded=True)
         )
         return ProjectionTable(table, self.keys.column_names, self.options, self.inputs)
-
-    def to_arrow(self) -> pa.Table:
-        return self.table().to_arrow()
-
-    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        return self.to_arrow().__arrow_c_stream__(requested_schema)
-
-    def write(self, path: PathLike) -> None:
-        """Save as a long table that every verb reads as it stands."""
-        self.table().write(path)
 
     def summary(self) -> Result:
         """A row for each schedule: keys, `tfr`, `mean_age` and `warnings`."""
         columns = {
             "tfr": self.tfr,
             "mean_age": self.mean_age,
-            "warnings": warning_codes.as_text(self.warning_bits),
+            "warnings": self._warning_texts(),
         }
         return Result(with_keys(self.keys, arrays.table(columns)), self.keys.column_names, inputs=self.inputs)
 
-    def _preview(self) -> Result:
-        head, labels = self.take(slice(SHOWN_ROWS + 1)).summary(), self.grid.labels
-        caption = f"Projection: {len(self):,} schedules × {len(labels)} ages ({labels[0]} to {labels[-1]})"
-        return Summary(head.to_arrow(), head.keys, caption)
-
-    def __repr__(self) -> str:
-        return repr(self._preview())
-
-    def _repr_html_(self) -> str:
-        return self._preview()._repr_html_()
+    def _overview(self) -> pa.Table:
+        return self.summary().to_arrow()

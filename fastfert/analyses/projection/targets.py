@@ -29,7 +29,8 @@ def tfr_paths(
     assumptions: Assumptions, matches: Matches, areas: Areas, steps: Periods, is_shares: bool
 ) -> np.ndarray:
     """(areas, steps). Shares of the TFR have no level to start from."""
-    has_ratio, last = ~np.isnan(assumptions.tfr_ratio), areas.latest.tfr
+    has_ratio = ~np.isnan(assumptions.tfr_ratio)
+    last = areas.latest.tfr
     if is_shares:
         assumptions.refuse(has_ratio, "the data are shares, which have no level. Give tfr instead.")
     times, rows = ruling_rows(assumptions, matches, has_ratio | ~np.isnan(assumptions.tfr), len(last))
@@ -37,7 +38,8 @@ def tfr_paths(
     is_held = (rows == NO_ROW).all(axis=1)
     _note_held(is_held, areas.keys, is_shares)
     paths = _from_the_present(areas, np.where(is_held | (not is_shares), last, np.nan), times, assumed, steps)
-    for area in np.flatnonzero(paths.any(axis=1) & ~areas.outlook.shares.any(axis=1))[:1]:
+    if (without_pattern := paths.any(axis=1) & ~areas.outlook.shares.any(axis=1)).any():
+        area = int(without_pattern.argmax())
         raise InputError(
             f"Neither {describe_row(areas.keys, area) or 'the area'} nor a neighbour has had births, "
             "so there is no age pattern for its TFR. Add earlier years or other areas."
@@ -55,13 +57,15 @@ def mean_age_paths(
     assumed = _at(assumptions.mean_age, rows)
     youngest = ages[(shares.cumsum(axis=1) >= LEAST_TAIL).argmax(axis=1)]
     oldest = ages[::-1][(shares[:, ::-1].cumsum(axis=1) >= LEAST_TAIL).argmax(axis=1)]
-    for area, time in np.argwhere((assumed <= youngest[:, None]) | (assumed >= oldest[:, None]))[:1]:
+    if (impossible := (assumed <= youngest[:, None]) | (assumed >= oldest[:, None])).any():
+        area, time = np.argwhere(impossible)[0]
         assumptions.refuse(
             rows[area, [time]],
             f"that mean age is impossible: the births of {describe_row(areas.keys, area) or 'the area'} lie "
             f"between the ages {youngest[area]:g} and {oldest[area]:g}. Give one well inside them.",
         )
-    for row in rows[(assumed < KNOWN_MEAN_AGES[0]) | (assumed > KNOWN_MEAN_AGES[1])][:1]:
+    if (unheard_of := (assumed < KNOWN_MEAN_AGES[0]) | (assumed > KNOWN_MEAN_AGES[1])).any():
+        row = rows[unheard_of][0]
         notices.warning(
             f"{assumptions.source}, {assumptions.describe(row)}: no population has had such a mean age, "
             "so the pattern will be odd. It is met all the same."

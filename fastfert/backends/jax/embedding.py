@@ -49,7 +49,9 @@ def _in_blocks(
     function: Callable[..., Array], constants: object, width: int, platform: str, *arrays: Array
 ) -> Array:
     *leading, columns = arrays[0].shape
-    count, precision, tiles = math.prod(leading), arrays[0].dtype, tiles_for(platform)
+    count = math.prod(leading)
+    precision = arrays[0].dtype
+    tiles = tiles_for(platform)
     if not count:
         return jnp.zeros((*leading, width), precision)
     blocks = -(-count // tiles.rows)
@@ -66,7 +68,8 @@ def _in_blocks(
 
 def _on_each_device(function: Callable[..., Array], *arrays: Array) -> Array:
     """Each device of the arrays' mesh takes its own rows. Left to itself, XLA would give them all to each."""
-    sharding, shape = jax.typeof(arrays[0]).sharding, arrays[0].shape
+    sharding = jax.typeof(arrays[0]).sharding
+    shape = arrays[0].shape
     mesh = sharding.mesh
     if all(kind == AxisType.Manual for kind in mesh.axis_types):
         return function(*arrays)

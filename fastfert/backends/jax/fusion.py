@@ -9,15 +9,15 @@ import contextvars
 import enum
 import operator
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..trees import Tree
+
 UNROLLED_ROWS = 12
-Tree = TypeVar("Tree")
 
 
 class Target(enum.Enum):

@@ -4,7 +4,6 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +24,7 @@ from jax.numpy import (
 from jax.numpy import matmul as combine_rows
 
 from ..series import polynomial
+from ..trees import Tree
 from .fusion import Target, fold_rows, stack, target
 from .fusion import together as keep
 from .tables import put, rows_at, running_count, take, take_columns
@@ -35,7 +35,6 @@ __all__ = [
     "take", "take_columns", "while_loop", "zeros_like",
 ]  # fmt: skip
 
-Tree = TypeVar("Tree")
 LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 TERMS_AT_ONCE = 12  # of a product, in one pass over its results
 WINDOW = 64

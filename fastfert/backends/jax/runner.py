@@ -23,7 +23,7 @@ from .tiles import CPU, JaxTiles, tiles_for
 ALIGNMENT = 64  # bytes; a CPU reads an array that is so aligned in place
 FEWEST_ROWS = 2048
 BYTES_PER_ROW = 8192  # a generous allowance for a row's share of all tables
-Result = TypeVar("Result")
+Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class JaxBackend:
     def capacity(self, columns: int) -> int:
         return self.tiles.rows // (1 + columns // 64)
 
-    def share(self, constants: Result) -> Result:
+    def share(self, constants: Answer) -> Answer:
         with own_settings():
             return jax.device_put(constants, self.device)
 
@@ -51,8 +51,8 @@ class JaxBackend:
             return jax.device_put(padded, self.device, may_alias=True)
 
     def call(
-        self, program: Callable[..., Result], static: Hashable, constants: object, count: int, *tables: object
-    ) -> Result:
+        self, program: Callable[..., Answer], static: Hashable, constants: object, count: int, *tables: object
+    ) -> Answer:
         stop_if_abandoned()
         with own_settings():
             arguments = (constants, np.int32(count), *tables)
@@ -71,7 +71,7 @@ class JaxBackend:
         name = (program.__module__, program.__name__, static, self.tiles)
         return find_program(partial(program, self.tiles, static), name, arguments, self.device)
 
-    def run_job(self, job: Callable[[Backend], Result]) -> Result:
+    def run_job(self, job: Callable[[Backend], Answer]) -> Answer:
         try:
             return job(self)
         except jax.errors.JaxRuntimeError as error:
@@ -107,7 +107,8 @@ def use_backend(backend: JaxBackend) -> None:
 
 def _tiles_on(device: jax.Device) -> JaxTiles:
     """A small card gets a half, a quarter, ... of the usual rows."""
-    tiles, memory = tiles_for(device.platform), (device.memory_stats() or {}).get("bytes_limit")
+    tiles = tiles_for(device.platform)
+    memory = (device.memory_stats() or {}).get("bytes_limit")
     while memory and tiles.rows * BYTES_PER_ROW > memory and tiles.rows > FEWEST_ROWS:
         tiles = _with_rows(tiles, tiles.rows // 2)
     return tiles

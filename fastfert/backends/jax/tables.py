@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from .fusion import for_cpu, stack, together
 
-State = TypeVar("State")
+Carried = TypeVar("Carried")
 PIECE = 12  # entries written at once
 
 
@@ -96,8 +96,8 @@ def running_count(flags: Array) -> Array:
     return _repeat(len(ones), add_one, (ones, jnp.int32(0)))[0]
 
 
-def _repeat(times: int | Array, step: Callable[[Array, State], State], state: State) -> State:
-    def counted(carried: tuple[Array, State]) -> tuple[Array, State]:
+def _repeat(times: int | Array, step: Callable[[Array, Carried], Carried], state: Carried) -> Carried:
+    def counted(carried: tuple[Array, Carried]) -> tuple[Array, Carried]:
         return lax.add(carried[0], np.int32(1)), step(*carried)
 
     return lax.while_loop(

@@ -12,7 +12,7 @@ from ..tiles import Rows, Width
 from .fusion import together
 from .tables import append, take
 
-State = TypeVar("State")
+Carried = TypeVar("Carried")
 
 
 @dataclass(frozen=True)
@@ -30,13 +30,19 @@ class JaxTiles:
     def first(self, count: Array, room: int) -> Rows:
         return Rows(jnp.arange(room, dtype=jnp.int32), jnp.asarray(count, jnp.int32))
 
-    def fold(self, step: Callable[[Array, State], State], rows: Rows, state: State, height: int = 1) -> State:
+    def fold(
+        self, step: Callable[[Array, Carried], Carried], rows: Rows, state: Carried, height: int = 1
+    ) -> Carried:
         return self._over_tiles(lambda places, _, state: step(places, state), rows, state, height)
 
     def select(
-        self, step: Callable[[Array, State], tuple[Array, State]], rows: Rows, state: State, height: int = 1
-    ) -> tuple[Rows, State]:
-        def note(places: Array, genuine: Array, carried: tuple[Rows, State]) -> tuple[Rows, State]:
+        self,
+        step: Callable[[Array, Carried], tuple[Array, Carried]],
+        rows: Rows,
+        state: Carried,
+        height: int = 1,
+    ) -> tuple[Rows, Carried]:
+        def note(places: Array, genuine: Array, carried: tuple[Rows, Carried]) -> tuple[Rows, Carried]:
             kept, state = carried
             flags, state = step(places, state)
             return Rows(*append(*kept, places, flags & genuine)), state
@@ -55,12 +61,12 @@ class JaxTiles:
         return max(min(self.cells // height, self.most_lanes) // 8, 5) * 8 | 8
 
     def _over_tiles(
-        self, step: Callable[[Array, Array, State], State], rows: Rows, state: State, height: int
-    ) -> State:
+        self, step: Callable[[Array, Array, Carried], Carried], rows: Rows, state: Carried, height: int
+    ) -> Carried:
         """The last tile is filled up with the last row. `step` is told which lanes are genuine."""
         lanes = min(self._lanes(height), len(rows.places))
 
-        def one_tile(carried: tuple[Array, State]) -> tuple[Array, State]:
+        def one_tile(carried: tuple[Array, Carried]) -> tuple[Array, Carried]:
             first, state = carried
             seats = first + jnp.arange(lanes, dtype=jnp.int32)
             places = jnp.minimum(seats, rows.count - 1)

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import TypeVar
 
 import numpy as np
 from numpy import count_nonzero as count
@@ -21,6 +20,8 @@ from numpy import (
     zeros_like,
 )
 
+from ..trees import Tree
+
 __all__ = [
     "count", "divide", "exp", "floor", "isfinite", "isnan", "log", "maximum", "minimum",
     "sqrt", "stack", "where", "zeros_like",
@@ -30,7 +31,6 @@ SETS_AT_ONCE = 4
 MOST_STACKED_LANES = 600  # with more, copying the entries together costs more than the calls that it saves
 ROWS_PER_PRODUCT = 32  # one shape for every product, so that a lane's rounding does not depend on its place
 _UFUNCS: dict[str, np.ufunc] = {"add": np.add, "maximum": maximum, "minimum": minimum}
-Tree = TypeVar("Tree")
 Combine = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 

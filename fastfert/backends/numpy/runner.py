@@ -14,7 +14,7 @@ CELLS_PER_TILE = 48_000  # enough to outweigh the cost of a NumPy call, and few 
 LEAST_TILE = 64
 MOST_TILE = 2048
 FEW_LANES = 100  # a step on fewer takes hardly less time
-State = TypeVar("State")
+Carried = TypeVar("Carried")
 
 
 class NumpyTiles:
@@ -25,19 +25,19 @@ class NumpyTiles:
         return Rows(np.arange(count), count)
 
     def fold(
-        self, step: Callable[[np.ndarray, State], State], rows: Rows, state: State, height: int = 1
-    ) -> State:
+        self, step: Callable[[np.ndarray, Carried], Carried], rows: Rows, state: Carried, height: int = 1
+    ) -> Carried:
         for places in _tiles(rows, height):
             state = step(_at_least_two(places), state)
         return state
 
     def select(
         self,
-        step: Callable[[np.ndarray, State], tuple[np.ndarray, State]],
+        step: Callable[[np.ndarray, Carried], tuple[np.ndarray, Carried]],
         rows: Rows,
-        state: State,
+        state: Carried,
         height: int = 1,
-    ) -> tuple[Rows, State]:
+    ) -> tuple[Rows, Carried]:
         kept = [rows.places[:0]]
         for places in _tiles(rows, height):
             flags, state = step(_at_least_two(places), state)
@@ -81,7 +81,7 @@ class NumpyBackend:
     def capacity(self, columns: int) -> int:
         return 131_072 // (1 + columns // 64)
 
-    def share(self, constants: State) -> State:
+    def share(self, constants: Carried) -> Carried:
         return constants
 
     def load(self, table: np.ndarray | None, capacity: int) -> np.ndarray | None:
@@ -90,8 +90,13 @@ class NumpyBackend:
         return np.ascontiguousarray(table, float) if len(table) else np.zeros((1, table.shape[1]))
 
     def call(
-        self, program: Callable[..., State], static: Hashable, constants: object, count: int, *tables: object
-    ) -> State:
+        self,
+        program: Callable[..., Carried],
+        static: Hashable,
+        constants: object,
+        count: int,
+        *tables: object,
+    ) -> Carried:
         with np.errstate(all="ignore"):
             return program(TILES, static, constants, count, *tables)
 
@@ -100,7 +105,7 @@ class NumpyBackend:
     ) -> None:
         """There is nothing to compile."""
 
-    def run_job(self, job: Callable[[Backend], State]) -> State:
+    def run_job(self, job: Callable[[Backend], Carried]) -> Carried:
         return job(self)
 
 

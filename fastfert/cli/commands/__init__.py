@@ -6,10 +6,10 @@ import typer
 
 import fastfert
 
-from . import estimating, fitting, information, pictures, pooling, projecting
+from . import fitting, graduating, information, pictures, pooling, projecting
 from .shared import examples
 
-GROUPS = (fitting, pooling, estimating, projecting, pictures, information)
+MODULES = (fitting, pooling, graduating, projecting, pictures, information)
 
 
 def _version(wanted: bool) -> None:
@@ -33,7 +33,7 @@ def make_app(first_word: str = "") -> typer.Typer:
     )
     epilog = examples("example | fastfert fit -", "fit districts.csv -m hadwiger -o fits.parquet")
     app.callback(epilog=epilog)(_main)
-    commands = [command for group in GROUPS for command in group.app.registered_commands]
+    commands = [command for module in MODULES for command in module.app.registered_commands]
     named = [command for command in commands if command.callback and command.callback.__name__ == first_word]
     app.registered_commands += named or commands
     return app

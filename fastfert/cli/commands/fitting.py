@@ -136,7 +136,8 @@ def curves(
     """Fitted rates by age, from data or a saved fit. Without --ages: on the data's ages, with residuals."""
     grid, count = age_grid(ages, width), _model_count(model)
     rows_each = len(grid["ages"]) if grid else None
-    size, chosen = max(8 * BATCH // max(rows_each or 0, 48), 1), model[-1] if model else DEFAULT_MODEL
+    size = max(8 * BATCH // max(rows_each or 0, 48), 1)
+    chosen = model[-1] if model else DEFAULT_MODEL
     if level is None and not (best and fitting.get("loss") == "poisson"):
         no_effect(["--design-effect"], "on the curves without --level")
     if level is None and grid:

@@ -103,7 +103,8 @@ def _saved_result(
     source: str, data: str | None, reading: Options, fitting: Options, models: list[str] | None
 ) -> "fastfert.Result | fastfert.Graduation | fastfert.Projection | None":
     """What INPUT holds, if it is a result to show as it stands. One that holds rates can be fitted too."""
-    kind, is_to_fit = fastfert.saved_kind(source), bool(models or fitting or reading)
+    kind = fastfert.saved_kind(source)
+    is_to_fit = bool(models or fitting or reading)
     is_finished = kind in ("comparison", "best", "bootstrap", "differences")
     if is_finished and (models or fitting):
         raise fastfert.InputError(

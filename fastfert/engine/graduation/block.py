@@ -7,12 +7,14 @@ import numpy as np
 
 from ...errors import InputError
 from ...schedules.ages import AgeGrid
-from ...schedules.statuses import CONVERGED, INVALID_DATA, NO_BIRTHS, TOO_FEW_POINTS
+from ...schedules.statuses import CONVERGED, NO_BIRTHS
+from ..observations import statuses_of
 from .kriging import Splitter
 from .prior import FIRST_AGE, LAST_AGE, Prior, learnt_prior
 from .warnings import shape_warnings
 
 CELLS_AT_ONCE = 32_768  # small enough for the cache, and for BLAS to stay on its caller's thread
+LARGEST_RATE = 1e100  # far short of where its square would overflow
 FEWEST_FOR_NOISE = 15  # single years, from whose roughness the noise can be judged
 
 
@@ -21,6 +23,11 @@ class Graduated(NamedTuple):
     filled: np.ndarray  # where an age lies in none of the schedule's groups
     status: np.ndarray
     warnings: np.ndarray  # a bit for each code that the single years deserve
+
+    @classmethod
+    def blank(cls, count: int, ages: int) -> "Graduated":
+        by_age = np.empty((count, ages)), np.zeros((count, ages), bool)
+        return cls(*by_age, np.zeros(count, np.int8), np.zeros(count, np.int16))
 
 
 class Graduator:
@@ -33,14 +40,13 @@ class Graduator:
                 f"The ages {broken[0]} do not run from one birthday to another, so they cannot be split into "
                 "single years. Fit a curve with fastfert curves instead."
             )
-        first, last = (
-            int(min(FIRST_AGE, starts.min(), ages.min())),
-            int(max(LAST_AGE, ends.max(), ages.max() + 1)),
-        )
+        first = int(min(FIRST_AGE, starts.min(), ages.min()))
+        last = int(max(LAST_AGE, ends.max(), ages.max() + 1))
         self._ages, self._wanted = np.arange(first, last), ages - first
         self._spanned = grid.years - first
-        self._members = (self._ages >= starts[:, None]) & (self._ages < ends[:, None])
-        self._prior, self._splitters = prior or learnt_prior(), dict[bytes, Splitter]()
+        self._members = grid.holds(self._ages)
+        self._prior = prior or learnt_prior()
+        self._splitters = dict[bytes, Splitter]()
 
     def __call__(
         self,
@@ -50,12 +56,11 @@ class Graduator:
         women: np.ndarray | None = None,
     ) -> Graduated:
         """`women` is (schedules, `grid.years`). With it a group keeps its births, and not its mean rate."""
-        shape = (len(rates), len(self._wanted))
-        status, warnings = _statuses(rates), np.zeros(len(rates), np.int16)
-        result = Graduated(np.empty(shape), np.zeros(shape, bool), status, warnings)
+        status = statuses_of(rates, LARGEST_RATE)
+        result = Graduated.blank(len(rates), len(self._wanted))._replace(status=status)
         usable = (status == CONVERGED) | (status == NO_BIRTHS)
         result.rates[~usable] = np.nan
-        for present, rows in _by_pattern(~np.isnan(rates), np.flatnonzero(usable)):
+        for present, rows in by_pattern(~np.isnan(rates), np.flatnonzero(usable)):
             splitter = self._splitter(present)
             if (filled := splitter.filled[self._wanted]).any():
                 result.filled[rows] = filled
@@ -66,7 +71,7 @@ class Graduator:
                 own_women = None if women is None else self._on_all_ages(women[part], splitter)
                 single = _single_years(splitter, own, own_exposure, smooth, own_women)
                 result.rates[part] = single[:, self._wanted]
-                warnings[part] = shape_warnings(single, splitter, self._wanted)
+                result.warnings[part] = shape_warnings(single, splitter, self._wanted)
         return result
 
     def _on_all_ages(self, women: np.ndarray, splitter: Splitter) -> np.ndarray:
@@ -99,15 +104,8 @@ def _single_years(
     return smoothed * scale[:, None]
 
 
-def _statuses(rates: np.ndarray) -> np.ndarray:
-    status, ones = np.full(len(rates), CONVERGED, np.int8), np.ones(rates.shape[1], np.float32)
-    status[(rates > 0) @ ones == 0] = NO_BIRTHS
-    status[~np.isnan(rates) @ ones == 0] = TOO_FEW_POINTS
-    status[((rates < 0) | (rates > 1e100)) @ ones > 0] = INVALID_DATA
-    return status
-
-
-def _by_pattern(present: np.ndarray, rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def by_pattern(present: np.ndarray, rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each set of ages that some of `rows` have, with those rows."""
     if not len(rows):
         return
     if present.all():
@@ -125,5 +123,6 @@ def _from_roughness(rates: np.ndarray, splitter: Splitter) -> np.ndarray | None:
     single = splitter.widths == 1
     if single.sum() < FEWEST_FOR_NOISE:
         return None
-    variance = (np.diff(np.sqrt(rates[:, single]), 4) ** 2).mean(axis=1, keepdims=True) / 70
+    fourth_differences = np.diff(np.sqrt(rates[:, single]), 4)  # they have 70 times the variance of the noise
+    variance = (fourth_differences**2).mean(axis=1, keepdims=True) / 70
     return splitter.widths / (4 * variance + 1e-12)

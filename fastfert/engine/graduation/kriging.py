@@ -33,27 +33,14 @@ class Splitter:
         self.members, self.widths = members * 1.0, members.sum(axis=1)
         self.averaging = self.members / self.widths[:, None]
         self.ages, self.filled = ages, members.sum(axis=0) == 0
-
         self.tails = Tails(ages, members)
-
-        freedom = np.clip(shares @ means / FULL_ROOT, 0.02, 1)
-        kernel = (smooth_kernel(ages, CORRECTION_REACH) + 1e-8 * np.eye(len(ages))) * np.outer(
-            freedom, freedom
-        )
-        # A row for each group, then one for each edge of a missing end, which leaves the groups as they are.
-        with_edges = np.vstack([self.averaging, np.eye(len(ages))[self.tails.edges]])
-        for_groups, for_both = (
-            np.linalg.solve(m @ kernel @ m.T, m @ kernel) for m in (self.averaging, with_edges)
-        )
-        self.correction = np.vstack([for_groups, for_both[len(members) :]])
+        self.correction = self._smooth_corrections(shares @ means)
 
         # Each component is scaled to total one over these groups, as the data will be.
         totals = means**2 @ self.members.sum(axis=0)
         self.means = means / np.sqrt(totals)[:, None]
-        covariances = (
-            covariances / totals[:, None, None]
-            + LEVEL_FREEDOM**2 * self.means[:, :, None] * self.means[:, None]
-        )
+        of_level = LEVEL_FREEDOM**2 * self.means[:, :, None] * self.means[:, None]
+        covariances = covariances / totals[:, None, None] + of_level
         deviations = np.sqrt(np.einsum("caa->ca", covariances))
         self.ceilings = self.means + np.minimum(MOST_DEVIATIONS * deviations, MOST_EXCESS * self.means)
         self.expected = np.sqrt(self.means**2 @ self.averaging.T)
@@ -63,6 +50,18 @@ class Splitter:
         self.precisions = np.linalg.inv(self.spreads)
         self.log_shares = np.log(shares)
         self.log_volumes = np.linalg.slogdet(self.spreads)[1]
+
+    def _smooth_corrections(self, usual_roots: np.ndarray) -> np.ndarray:
+        """A row that raises each group; then one for each edge of a missing end, which moves no group."""
+        identity = np.eye(len(self.ages))
+        freedom = np.clip(usual_roots / FULL_ROOT, 0.02, 1)
+        kernel = (smooth_kernel(self.ages, CORRECTION_REACH) + 1e-8 * identity) * np.outer(freedom, freedom)
+
+        def smoothest(readings: np.ndarray) -> np.ndarray:
+            return np.linalg.solve(readings @ kernel @ readings.T, readings @ kernel)
+
+        with_edges = np.vstack([self.averaging, identity[self.tails.edges]])
+        return np.vstack([smoothest(self.averaging), smoothest(with_edges)[len(self.averaging) :]])
 
     def split(self, rates: np.ndarray, women: np.ndarray | None = None) -> np.ndarray:
         """(schedules, ages) with the groups' means in `rates`, weighted by `women` if those are given."""
@@ -95,7 +94,8 @@ class Splitter:
         scale = np.where(totals > 0, totals, 1)
         shares, noise = rates / scale, 1 / (4 * exposure * scale)
         spreads = self.spreads[:, None] + noise[:, :, None] * np.eye(len(self.widths))
-        precisions, log_volumes = np.linalg.inv(spreads), np.linalg.slogdet(spreads)[1]
+        precisions = np.linalg.inv(spreads)
+        log_volumes = np.linalg.slogdet(spreads)[1]
         target = np.sqrt(shares)
         for _ in range(3):
             gaps = target - self.expected[:, None]
@@ -122,15 +122,17 @@ class Splitter:
     ) -> np.ndarray:
         """Smooth corrections bring each group so near its total that the last scaling leaves no step."""
         roots, edges = prediction.roots, self.tails.edges
-        rows, moving, highest = np.arange(len(roots)), roots, prediction.ceiling[:, edges]
+        rows = np.arange(len(roots))
+        moving = roots
+        highest = prediction.ceiling[:, edges]
         for _ in range(MOST_CORRECTIONS):
-            missing = target[rows] - np.sqrt(
-                self._means(moving**2, None if weights is None else weights[rows])
-            )
+            reached = self._means(moving**2, None if weights is None else weights[rows])
+            missing = target[rows] - np.sqrt(reached)
             gaps = np.hstack([missing, np.minimum(highest[rows] - moving[:, edges], 0)])
             far = np.flatnonzero((np.abs(gaps) > NEAR_ENOUGH) @ np.ones(gaps.shape[1]))
             if not len(far):
                 break
-            rows, moving = rows[far], np.maximum(moving[far] + gaps[far] @ self.correction, LEAST_ROOT)
+            rows = rows[far]
+            moving = np.maximum(moving[far] + gaps[far] @ self.correction, LEAST_ROOT)
             roots[rows] = self.tails.fade(moving)
         return roots

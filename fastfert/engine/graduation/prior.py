@@ -34,7 +34,8 @@ def smooth_kernel(ages: np.ndarray, reach: float) -> np.ndarray:
 def on_ages(prior: Prior, ages: np.ndarray) -> Prior:
     """Carried on to any single years, with tails that fade."""
     nearest = np.clip(ages, FIRST_AGE, LAST_AGE - 1)
-    places, fade = nearest - FIRST_AGE, TAIL_DECAY ** np.minimum(np.abs(ages - nearest), 12)
+    places = nearest - FIRST_AGE
+    fade = TAIL_DECAY ** np.minimum(np.abs(ages - nearest), 12)
     covariances = prior.covariances[:, places][:, :, places] * np.outer(fade, fade)
     beyond = ages != nearest
     covariances += 1e-4 * np.outer(beyond, beyond) * (smooth_kernel(ages, 6) + 0.01 * np.eye(len(ages)))

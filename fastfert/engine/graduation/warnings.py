@@ -31,7 +31,8 @@ def shape_warnings(single: np.ndarray, splitter: Splitter, wanted: np.ndarray) -
 
 def _has_trough(groups: np.ndarray) -> np.ndarray:
     """From rates (groups, schedules) in order of age."""
-    highest_before, highest_after = np.maximum.accumulate(groups), np.maximum.accumulate(groups[::-1])[::-1]
+    highest_before = np.maximum.accumulate(groups)
+    highest_after = np.maximum.accumulate(groups[::-1])[::-1]
     depths = np.minimum(highest_before, highest_after) - groups
     return depths.max(axis=0) > DEEPEST_TROUGH * highest_after[0]
 

@@ -122,7 +122,8 @@ def _factor(information: cholesky.Triangle, held: list[Array]) -> cholesky.Facto
 
 @ops.stage
 def _inverse(factor: cholesky.Factor) -> cholesky.Triangle:
-    size, zero = len(factor.lower), ops.zeros_like(factor.lower[0][0])
+    size = len(factor.lower)
+    zero = ops.zeros_like(factor.lower[0][0])
     return [cholesky.solve(factor, [zero + (i == j) for j in range(size)])[: i + 1] for i in range(size)]
 
 
@@ -144,7 +145,8 @@ def _errors(
         return [ops.sqrt(cholesky.quadratic_form(covariance, list(row))) for row in model.reporting]
     errors = []
     for i, room in enumerate(box.upper - box.lower):
-        error, inflation = ops.sqrt(covariance[i][i]), inverse[i][i] * information[i][i]
+        error = ops.sqrt(covariance[i][i])
+        inflation = inverse[i][i] * information[i][i]
         known = (inflation > 0) & (inflation < MOST_INFLATION) & (error > 0) & (error < room)
         errors.append(ops.where(known, error, math.nan))
     return errors

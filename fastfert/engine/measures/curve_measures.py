@@ -17,10 +17,10 @@ from .rules import PER_SET, RULES, Quadrature, Span
 MEASURES = ("tfr", "mean_age", "sd_age", "peak_age", "peak_rate", "share_before_35")
 
 # From a fineness and some rows: whether each needs a finer rule, and its results.
-Measure = Callable[[Array, Array], tuple[Array, Sequence[Array]]]
+MeasureRows = Callable[[Array, Array], tuple[Array, Sequence[Array]]]
 
 
-def until_fine_enough(tiles: Tiles, model: Model, measure: Measure, rows: Rows, table: Array) -> Array:
+def until_fine_enough(tiles: Tiles, model: Model, measure: MeasureRows, rows: Rows, table: Array) -> Array:
     """`table` with each row's results under the first rule that catches its curve."""
 
     def one_tile(fineness: Array, places: Array, table: Array) -> tuple[Array, Array]:
@@ -38,7 +38,8 @@ def measure_tile(
 ) -> tuple[Array, list[Array]]:
     """Whether a finer rule is needed; and the measures, followed by their errors if there is a covariance."""
     point, slopes = solution.point, covariance is not None
-    rule, span = rules.at(fineness), Span(solution.age_from, solution.age_to)
+    rule = rules.at(fineness)
+    span = Span(solution.age_from, solution.age_to)
     moments, rough, top = integrate(model, rule, span, dual.variables(point) if slopes else point)
     peak = find_peak(model, rule, span, point, top, slopes)
     named = moments._asdict() | {"peak_age": peak.age, "peak_rate": peak.rate}

@@ -69,7 +69,8 @@ def _sums(
     model: Model, place: Callable[[Panels], Placed], parameters: Sequence[Array], *columns: Array
 ) -> tuple[_Sums, Node]:
     """Over one set of nodes, with the highest of them."""
-    nodes, slopes = Panels(*columns), len(parameters) * isinstance(parameters[0], dual.Dual)
+    nodes = Panels(*columns)
+    slopes = len(parameters) * isinstance(parameters[0], dual.Dual)
     ages, years = place(nodes)
     if _is_by_parts(model):
         rates = model.function(dual.plain(ages), *map(dual.plain, parameters))

@@ -58,7 +58,8 @@ def find_peak(
         (0 * rule.steps, _Bracket(start.age, low, high, ops.zeros_like(low) + 1)),
     )
     before, at, after = zip(*ops.stage(at_ages)(model, found.age + _AROUND, point, slopes))
-    rise, curvature = after[0] - before[0], before[0] - 2 * at[0] + after[0]
+    rise = after[0] - before[0]
+    curvature = before[0] - 2 * at[0] + after[0]
     at_end = ops.where(rise > 0, found.age == span.last, found.age == span.first)
     lost = at[0] < start.rate
     settled = ((abs(rise) * NUDGE < -2e-4 * curvature) | at_end) & ~lost

@@ -18,7 +18,8 @@ def plausible_rates(grid: AgeGrid, rates: np.ndarray, exposure: np.ndarray) -> n
     rows = np.flatnonzero(births < SPARSE_BELOW)
     if not len(rows):
         return rates
-    few, years = births[rows, None], np.where(np.isnan(rates[rows]), 0, exposure[rows])
+    few = births[rows, None]
+    years = np.where(np.isnan(rates[rows]), 0, exposure[rows])
     pattern = np.exp(-0.5 * ((grid.centres("midpoint") - TYPICAL_AGE) / TYPICAL_SPREAD) ** 2)
     broad = pattern * few / np.maximum((pattern * years).sum(axis=1, keepdims=True), 1e-300)
     borrowed = BORROWED_BIRTHS * (1 - few / SPARSE_BELOW)

@@ -22,42 +22,61 @@ def statistics(
     """`free` counts the fitted parameters. With `counts`, the criteria use the Poisson likelihood."""
     alike = len(n_points) > 0 and n_points.min() == n_points.max()
     n = (n_points[:1] if alike else n_points).astype(float)
-    k, sse = free - 1, sums.sse
     with np.errstate(all="ignore"):
-        spare = np.where(n > free, n - free, np.nan)
-        spare_after_one = np.where(n > free + 1, n - free - 1, np.nan)
-        unexplained = sse / sums.sst
-        r2 = 1 - unexplained
-        cvpp = 1 - (n * n - 1) * (n - 2) / (n * spare * spare_after_one) * unexplained
-        f_stat = r2 / unexplained * (spare / k if k > 0 else np.nan)
-        columns = {
-            "sse": sse,
-            "rmse": np.sqrt(sse / n),
-            "residual_se": np.sqrt(sse / spare),
-            "r2": r2,
-            "adj_r2": 1 - unexplained * ((n - 1) / spare),
-            "f_stat": f_stat,
-            "f_pvalue": f_pvalue(unexplained, k, spare),
-            "cvpp": cvpp,
-            "shrinkage": np.abs(cvpp - r2),
-        }
+        columns = _of_squares(sums, n, free)
         if counts is None:
-            misfit = (spare + free) * np.log(np.maximum(sse, 1e-300) / n)
+            misfit = (_spare(n, free) + free) * np.log(np.maximum(sums.sse, 1e-300) / n)
+            of_counts = {}
         else:
-            # Only the weights' proportions count, and a design effect acts as a smaller sample.
-            weights = np.where(np.isnan(counts.target), 0, 1 if counts.weights is None else counts.weights)
-            mean_weight = weights.sum(axis=1) / n
-            deviance = np.where(sums.impossible > 0, np.nan, np.maximum(sums.deviance, 0)) / mean_weight
-            saturated = _saturated_log_likelihood(counts.target * counts.exposure / design_effect, weights)
-            misfit = deviance / design_effect - 2 * saturated / mean_weight
-        columns["aic"] = misfit + 2 * free
-        columns["aicc"] = misfit + (2 * free + 2 * free * (free + 1) / spare_after_one)
-        columns["bic"] = misfit + free * np.log(n)
-        columns["relative_error"] = sums.relative_error
-        if counts is not None:
-            dispersion = np.where(np.isnan(deviance), np.nan, sums.pearson / mean_weight / spare)
-            columns |= {"deviance": deviance, "dispersion": dispersion, "log_likelihood": -misfit / 2}
-    return columns
+            of_counts = _of_counts(sums, n, free, counts, design_effect)
+            misfit = -2 * of_counts["log_likelihood"]
+        return columns | _criteria(misfit, n, free) | {"relative_error": sums.relative_error} | of_counts
+
+
+def _spare(n: np.ndarray, parameters: int) -> np.ndarray:
+    return np.where(n > parameters, n - parameters, np.nan)
+
+
+def _of_squares(sums: Sums, n: np.ndarray, free: int) -> dict[str, np.ndarray]:
+    spare, predictors = _spare(n, free), free - 1
+    unexplained = sums.sse / sums.sst
+    r2 = 1 - unexplained
+    cvpp = 1 - (n * n - 1) * (n - 2) / (n * spare * _spare(n, free + 1)) * unexplained
+    return {
+        "sse": sums.sse,
+        "rmse": np.sqrt(sums.sse / n),
+        "residual_se": np.sqrt(sums.sse / spare),
+        "r2": r2,
+        "adj_r2": 1 - unexplained * ((n - 1) / spare),
+        "f_stat": r2 / unexplained * (spare / predictors if predictors > 0 else np.nan),
+        "f_pvalue": f_pvalue(unexplained, predictors, spare),
+        "cvpp": cvpp,
+        "shrinkage": np.abs(cvpp - r2),
+    }
+
+
+def _criteria(misfit: np.ndarray, n: np.ndarray, free: int) -> dict[str, np.ndarray]:
+    """From minus twice the log-likelihood."""
+    return {
+        "aic": misfit + 2 * free,
+        "aicc": misfit + (2 * free + 2 * free * (free + 1) / _spare(n, free + 1)),
+        "bic": misfit + free * np.log(n),
+    }
+
+
+def _of_counts(
+    sums: Sums, n: np.ndarray, free: int, counts: Observations, design_effect: float
+) -> dict[str, np.ndarray]:
+    """Only the weights' proportions count, and a design effect acts as a smaller sample."""
+    weights = np.where(np.isnan(counts.target), 0, 1 if counts.weights is None else counts.weights)
+    mean_weight = weights.sum(axis=1) / n
+    deviance = np.where(sums.impossible > 0, np.nan, np.maximum(sums.deviance, 0)) / mean_weight
+    saturated = _saturated_log_likelihood(counts.target * counts.exposure / design_effect, weights)
+    return {
+        "deviance": deviance,
+        "dispersion": np.where(np.isnan(deviance), np.nan, sums.pearson / mean_weight / _spare(n, free)),
+        "log_likelihood": saturated / mean_weight - deviance / design_effect / 2,
+    }
 
 
 def _saturated_log_likelihood(births: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -33,7 +33,8 @@ def find_warnings(
     steepest_step: np.ndarray,
 ) -> np.ndarray:
     """A bit for each code."""
-    found, births = codes.HIGH_PEAK * (columns["peak_rate"] > HIGHEST_RATE), None
+    found = codes.HIGH_PEAK * (columns["peak_rate"] > HIGHEST_RATE)
+    births = None
     if data.exposure is not None:
         births = _births(plan, data)
         found |= codes.FEW_BIRTHS * ((births < ENOUGH_BIRTHS) & (columns["n_points"] > 0))
@@ -49,7 +50,8 @@ def find_warnings(
 
 def _total(plan: Plan, data: Observations, points: np.ndarray, columns: dict[str, np.ndarray]) -> np.ndarray:
     """The curve's area over the ages present, which is its `tfr` unless there are gaps between them."""
-    widths, total = np.array(plan.grid.widths), columns["tfr"].copy()
+    widths = np.array(plan.grid.widths)
+    total = columns["tfr"].copy()
     partial = np.flatnonzero(
         (columns["n_points"] < len(widths)) | (widths.sum() < np.ptp([*plan.grid.starts, *plan.grid.ends]))
     )

@@ -10,7 +10,7 @@ from .effects import diagonals
 
 PRIOR_GROUPS = 8.0  # the usual form counts as so many groups
 SIZE_GROUPS = 0.02  # and the usual size as so many, which keeps every variance above zero
-STRIDE, LONGEST_STEP = 0.7, 0.7  # of a scoring step, and in the logarithm of a variance
+STRIDE, LONGEST_LOG_STEP = 0.7, 0.7  # of a scoring step, and in the logarithm of a variance
 
 
 def improved(
@@ -21,13 +21,12 @@ def improved(
     whiten = np.linalg.inv(root)
     axes = np.linalg.eigh(whiten @ total_variance @ whiten.T)[1]
     to_axes, from_axes = axes.T @ whiten, root @ axes
-    change = to_axes @ _em_estimate(effects.T @ effects + total_variance, count) @ to_axes.T - np.eye(
-        len(old)
-    )
+    estimate = _em_estimate(effects.T @ effects + total_variance, count)
+    change = to_axes @ estimate @ to_axes.T - np.eye(len(old))
     seen = ((1 - diagonals(to_axes, variances)) ** 2).sum(axis=0)
     firmness = np.sqrt((seen + PRIOR_GROUPS) / (count + PRIOR_GROUPS))
     steps, directions = np.linalg.eigh(STRIDE * change / np.outer(firmness, firmness))
-    factor = from_axes @ directions * np.exp(steps.clip(-LONGEST_STEP, LONGEST_STEP) / 2)
+    factor = from_axes @ directions * np.exp(steps.clip(-LONGEST_LOG_STEP, LONGEST_LOG_STEP) / 2)
     return factor @ factor.T
 
 

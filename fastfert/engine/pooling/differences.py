@@ -5,7 +5,7 @@ import numpy as np
 from ...schedules.ages import AgeGrid
 from ..measures.curve_measures import MEASURES
 from .estimates import Estimates
-from .joint import DRAWS
+from .joint import JOINT_DRAWS
 from .measures import Measures, of_single_years
 from .splitting import ERROR_SHAPES, splits
 from .summaries import balanced_normals, point_estimates
@@ -21,9 +21,8 @@ def difference_errors(grid: AgeGrid, found: Estimates, rows: np.ndarray, twins: 
     variances = _posterior_variances(grid, found, first, second)
     variances += _splitting_variances(grid, found.model_rates, first, second)
     if found.is_scaled:
-        moves = _stacked(point_estimates(grid, found.rates)) - _stacked(
-            point_estimates(grid, found.model_rates)
-        )
+        scaled, unscaled = (_stacked(point_estimates(grid, own)) for own in (found.rates, found.model_rates))
+        moves = scaled - unscaled
         variances += (moves[:, first] - moves[:, second]) ** 2
     return dict(zip(MEASURES, np.sqrt(variances)))
 
@@ -44,15 +43,17 @@ def _posterior_variances(
             moved = split.moved(single, deviations[rows] - halves[rows])
             drawn[:, rows] = _stacked(of_single_years(split, moved))
         gaps = drawn[:, first] - drawn[:, second]
-        sums, squares = sums + gaps.sum(axis=2), squares + (gaps**2).sum(axis=2)
-    return np.maximum(squares - sums**2 / DRAWS, 0) / (DRAWS - 1)
+        sums = sums + gaps.sum(axis=2)
+        squares = squares + (gaps**2).sum(axis=2)
+    return np.maximum(squares - sums**2 / JOINT_DRAWS, 0) / (JOINT_DRAWS - 1)
 
 
 def _splitting_variances(
     grid: AgeGrid, rates: np.ndarray, first: np.ndarray, second: np.ndarray
 ) -> np.ndarray:
     """Schedules of nearly one shape are split with nearly the same error, which then cancels."""
-    errors, roots = np.zeros((len(MEASURES), len(rates))), np.zeros((len(rates), len(grid.years)))
+    errors = np.zeros((len(MEASURES), len(rates)))
+    roots = np.zeros((len(rates), len(grid.years)))
     for rows, split, single in splits(grid, rates, grid.years, PAIRS_AT_ONCE):
         plain = single[:, None]
         blurred = split.blurred(single, plain, *balanced_normals(ERROR_SHAPES))

@@ -11,7 +11,8 @@ LARGE_GROUP = 2000  # numbers, from which on a loop over the groups is faster th
 class Grouping:
     def __init__(self, codes: np.ndarray) -> None:
         """`codes` numbers each area's group, from 0 and without gaps."""
-        self.codes, self._order = codes, np.argsort(codes, kind="stable")
+        self.codes = codes
+        self._order = np.argsort(codes, kind="stable")
         self.sizes = np.bincount(codes)
         self._firsts = np.cumsum(self.sizes) - self.sizes
         self._trivial = np.array_equal(codes, np.arange(len(codes)))
@@ -78,7 +79,8 @@ def solve_levels(levels: list[Level], information: np.ndarray, scores: np.ndarra
             [level.grouping.sums(felt) + part @ p for level, part, p in zip(levels, parts, precisions)]
         )
 
-    effects, scaling = np.vstack([level.means for level in levels]), np.concatenate(variances)
+    effects = np.vstack([level.means for level in levels])
+    scaling = np.concatenate(variances)
     residual = np.vstack([level.grouping.sums(scores) for level in levels]) - curvature(effects)
     direction, size = np.zeros_like(effects), 1.0
     for _ in range(SOLVER_STEPS):

@@ -9,7 +9,7 @@ from .hierarchy import EffectPrior, Panel
 from .joint import FittedHierarchy, Joint
 from .posterior import Posterior
 
-State = dict[str, np.ndarray]
+SavedArrays = dict[str, np.ndarray]
 
 
 class Estimates(NamedTuple):
@@ -35,7 +35,7 @@ class Estimates(NamedTuple):
             self.rates[rows], self.group_rates[rows], self.posterior.take(rows), self.joint.take(rows)
         )
 
-    def state(self) -> State:
+    def state(self) -> SavedArrays:
         posterior, (source, rows) = self.posterior, self.joint
         state = {"rates": self.rates, "group_rates": self.group_rates}
         state |= posterior._asdict()
@@ -49,7 +49,9 @@ class Estimates(NamedTuple):
 
     @classmethod
     def from_state(cls, state: Mapping[str, np.ndarray]) -> "Estimates":
-        count, basis, jitter = len(state["rates"]), state["basis"], state["jitter"]
+        count = len(state["rates"])
+        basis = state["basis"]
+        jitter = state["jitter"]
         below, right = np.tril_indices(basis.shape[1])
         variances = np.empty((count, basis.shape[1], basis.shape[1]))
         variances[:, below, right] = variances[:, right, below] = state["variances"]

@@ -18,7 +18,8 @@ class Events(NamedTuple):
 
     @classmethod
     def none(cls, courses: np.ndarray, shapes: int) -> "Events":
-        odd_years, steps = courses, np.cumsum(courses[::-1], axis=0)[1:-2]
+        odd_years = courses
+        steps = np.cumsum(courses[::-1], axis=0)[1:-2]
         return cls(np.vstack([odd_years, steps]), np.zeros((len(odd_years) + len(steps), shapes)))
 
     @property

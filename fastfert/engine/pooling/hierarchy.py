@@ -57,7 +57,9 @@ class Hierarchy:
 
     def __init__(self, panel: Panel, prior: EffectPrior, information: np.ndarray) -> None:
         covariances, events = prior
-        self.panel, self._roots, self._events = panel, np.linalg.cholesky(covariances), events
+        self.panel = panel
+        self._roots = np.linalg.cholesky(covariances)
+        self._events = events
         self._information = panel.spread(information)
         self._information_roots = np.linalg.cholesky(self._information + _ridge(self._information))
         self.levels: list[_Level] = []
@@ -209,9 +211,8 @@ def _nested_level(
 
 
 def _along_time(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return (matrix.astype(values.dtype, copy=False) @ values.reshape(*values.shape[:2], -1)).reshape(
-        values.shape
-    )
+    flat = values.reshape(*values.shape[:2], -1)
+    return (matrix.astype(values.dtype, copy=False) @ flat).reshape(values.shape)
 
 
 def _inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:

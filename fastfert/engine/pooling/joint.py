@@ -8,7 +8,7 @@ import numpy as np
 from .hierarchy import EffectPrior, Hierarchy, Panel
 from .posterior import OwnEffects, Posterior, damping_of
 
-DRAWS = 192
+JOINT_DRAWS = 192
 DRAWS_FOR_VARIANCES = 64
 DRAWS_AT_ONCE = 16
 DRAW_TOLERANCE = 0.03
@@ -29,15 +29,17 @@ class FittedHierarchy(NamedTuple):
         own = OwnEffects.of(self.information, self.jitter, self.basis, self.own)
         hierarchy = Hierarchy(self.panel, self.prior, own.passed_on).in_single_precision()
         rng = np.random.default_rng(2)
-        root, damping = np.linalg.cholesky(own.variance), damping_of(self.information, self.jitter)[:, None]
-        for _ in range(DRAWS // DRAWS_AT_ONCE):
+        root = np.linalg.cholesky(own.variance)
+        damping = damping_of(self.information, self.jitter)[:, None]
+        for _ in range(JOINT_DRAWS // DRAWS_AT_ONCE):
             shared = hierarchy.errors(rng, DRAWS_AT_ONCE, DRAW_TOLERANCE)
             effects = own.pull @ shared + root @ rng.standard_normal(shared.shape)
             smooth = effects.swapaxes(1, 2) @ self.basis.T
             yield damping * smooth + np.sqrt(self.jitter * damping) * rng.standard_normal(smooth.shape)
 
     def shared_variances(self, hierarchy: Hierarchy) -> np.ndarray:
-        rng, total = np.random.default_rng(1), np.zeros((len(self.information), *self.own.shape))
+        rng = np.random.default_rng(1)
+        total = np.zeros((len(self.information), *self.own.shape))
         hierarchy = hierarchy.in_single_precision()
         for _ in range(DRAWS_FOR_VARIANCES // DRAWS_AT_ONCE):
             errors = hierarchy.errors(rng, DRAWS_AT_ONCE, DRAW_TOLERANCE).astype(float)
@@ -58,7 +60,7 @@ class Joint(NamedTuple):
         if isinstance(self.source, FittedHierarchy):
             yield from (batch[self.rows] for batch in self.source.draws())
         else:
-            batches = np.split(self.source[self.rows], DRAWS // DRAWS_AT_ONCE, axis=1)
+            batches = np.split(self.source[self.rows], JOINT_DRAWS // DRAWS_AT_ONCE, axis=1)
             yield from (batch.astype(float) for batch in batches)
 
 

@@ -25,7 +25,8 @@ def learn(counts: Counts, pattern: Pattern, groupings: list[np.ndarray]) -> Lear
     own = FIRST_SCALE * np.eye(basis.shape[1])
     levels = [_first_level(codes, own) for codes in groupings]
     levels.append(_first_level(np.zeros(count, int), pattern.common))
-    posterior, jitter = first_posterior(counts, pattern), FIRST_JITTER * pattern.roughness
+    posterior = first_posterior(counts, pattern)
+    jitter = FIRST_JITTER * pattern.roughness
     for number in range(ROUNDS):
         step = NewtonStep(posterior, counts, pattern, own, jitter)
         levels = solve_levels(levels, step.own.passed_on, step.scores)
@@ -36,7 +37,8 @@ def learn(counts: Counts, pattern: Pattern, groupings: list[np.ndarray]) -> Lear
             crossed = (step.own.pull @ shared_variance).sum(axis=0)
             own_variance = posterior.variances.sum(axis=0) + shared_variance.sum(axis=0) - crossed - crossed.T
             own = improved(own, step.effects(shared) - shared, own_variance, step.own.variance)
-            levels, jitter = [*map(_improved_level, levels[:-1]), levels[-1]], next_jitter
+            levels = [*map(_improved_level, levels[:-1]), levels[-1]]
+            jitter = next_jitter
 
     group_rates = np.exp(pattern.offset + shared @ basis.T + diagonals(basis, own[None]) / 2)
     groups = np.array([level.grouping.codes for level in levels])

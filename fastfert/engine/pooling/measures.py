@@ -23,7 +23,8 @@ def of_single_years(split: Split, rates: np.ndarray) -> Measures:
 
 def _moments(grid: AgeGrid, rates: np.ndarray) -> Measures:
     """Each interval's births stand at its midpoint."""
-    widths, centres = np.array(grid.widths), grid.centres("midpoint")
+    widths = np.array(grid.widths)
+    centres = grid.centres("midpoint")
     offsets = centres - 30  # so that single precision will do for the variance
     young_years = np.clip(35 - np.array(grid.starts), 0, widths)
     weights = np.array([widths, widths * offsets, widths * offsets**2, young_years], rates.dtype)

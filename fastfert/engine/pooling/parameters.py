@@ -33,9 +33,8 @@ def parameter_block(task: tuple[Block, CurveRequest]) -> pa.Table:
         deviations = (
             own.deviations(normal[..., :shapes], normal[..., shapes:]) - own.log_variances[:, None] / 2
         )
-        _, status, values = refit(
-            block, parent, rows, (block.rates[rows, None] * np.exp(deviations)).reshape(-1, ages)
-        )
+        drawn = block.rates[rows, None] * np.exp(deviations)
+        _, status, values = refit(block, parent, rows, drawn.reshape(-1, ages))
         samples = np.where(status <= AT_BOUND, values[: len(names)], np.nan)
         limits[:, :, rows] = summarise(samples.reshape(len(names), len(rows), each), level)
     labels = label_columns(block.plan, parent.status)

@@ -27,13 +27,15 @@ class Pattern(NamedTuple):
 def age_pattern(grid: AgeGrid, counts: Counts, standard: np.ndarray | None) -> Pattern:
     """From the counts of all areas together, and perhaps a standard's rates."""
     centres = grid.centres("midpoint")
-    smooth, tilt = smooth_kernel(centres, ALIKE_YEARS), (centres - 29) / 10
+    smooth = smooth_kernel(centres, ALIKE_YEARS)
+    tilt = (centres - 29) / 10
     usual = 0.02 + 0.02 * np.outer(tilt, tilt) + 0.03 * smooth + 0.001 * np.eye(len(grid))
     if standard is None:
         start = np.log(_any_population(grid))
         common = 2 + 0.3 * np.outer(tilt, tilt) + 0.5 * smooth + 0.1 * smooth_kernel(centres, ALIKE_YEARS / 3)
     else:
-        start, common = np.log(np.maximum(standard, LEAST_SHARE * standard.max())), 2 + usual
+        start = np.log(np.maximum(standard, LEAST_SHARE * standard.max()))
+        common = 2 + usual
     common = common + 0.002 * np.eye(len(grid))
     departure = _posterior_mode(counts, start, common)
     if (misses := _misses(counts, start + departure)).any():
@@ -51,8 +53,7 @@ def age_pattern(grid: AgeGrid, counts: Counts, standard: np.ndarray | None) -> P
 
 
 def _shapes(usual: np.ndarray, count: int, fertility: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """A root of the usual covariance, turned so that only the first shape moves the TFR, and only the
-    first two the mean age."""
+    """A root of the usual covariance. Only its first shape moves the TFR, and two the mean age."""
     variances, axes = np.linalg.eigh(usual)
     root = (axes * np.sqrt(variances))[:, -count:]
     return root @ np.linalg.qr(root.T @ np.column_stack([fertility, fertility * centres]), mode="complete")[0]
@@ -67,7 +68,8 @@ def _any_population(grid: AgeGrid) -> np.ndarray:
 
 
 def _posterior_mode(counts: Counts, start: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    precision, departure = np.linalg.inv(covariance), np.zeros(len(start))
+    precision = np.linalg.inv(covariance)
+    departure = np.zeros(len(start))
     for _ in range(30):
         score, information = (cells.sum(axis=0) for cells in counts.slopes(np.exp(start + departure)))
         step = np.linalg.solve(precision + np.diag(information), score - precision @ departure)

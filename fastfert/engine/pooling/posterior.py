@@ -64,7 +64,8 @@ def damping_of(information: np.ndarray, jitter: np.ndarray) -> np.ndarray:
 
 
 def first_posterior(counts: Counts, pattern: Pattern) -> Posterior:
-    log_rates, shapes = counts.rough_log_rates(pattern.offset), pattern.basis.shape[1]
+    log_rates = counts.rough_log_rates(pattern.offset)
+    shapes = pattern.basis.shape[1]
     return Posterior(
         log_rates,
         np.zeros((len(log_rates), shapes, shapes)),
@@ -102,7 +103,9 @@ class NewtonStep:
     def __init__(
         self, last: Posterior, counts: Counts, pattern: Pattern, covariance: np.ndarray, jitter: np.ndarray
     ) -> None:
-        self._last, self._departure, self._jitter = last, last.log_rates - pattern.offset, jitter
+        self._last = last
+        self._departure = last.log_rates - pattern.offset
+        self._jitter = jitter
         self._roughness = pattern.roughness
         score, self._information = counts.slopes(last.rates)
         self._damping = damping_of(self._information, jitter)

@@ -4,6 +4,8 @@ Every area, every group and the whole have a series of effects: the sum of a con
 random walk and shocks. Each of those has a covariance over the shapes for each level, learnt from the data.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .counts import Counts
@@ -12,7 +14,7 @@ from .events import Events
 from .hierarchy import EffectPrior, Effects, Hierarchy, Panel
 from .joint import FittedHierarchy, Learnt
 from .pattern import Pattern
-from .posterior import NewtonStep, first_posterior
+from .posterior import NewtonStep, Posterior, first_posterior
 from .smoothness import exponential, scoring_step
 from .timeline import CONSTANT, SUDDEN, Timeline
 
@@ -30,14 +32,15 @@ FEWEST_PROBES, MOST_PROBES, PROBED_SCHEDULES = 2, 15, 1000
 def learn_series(counts: Counts, pattern: Pattern, panel: Panel, line: Timeline) -> Learnt:
     """The panel's first level is the areas, and its last the whole, which may be the same."""
     shapes = pattern.basis.shape[1]
-    usual = np.array([SIZES_IN_PARTS] * (len(panel.groups) - 1) + [SIZES_IN_THE_WHOLE])
-    logarithms = np.log(usual)[:, :, None, None] * np.eye(shapes)
-    velocity = np.zeros_like(logarithms)
+    changes = _Changes.usual(len(panel.groups), shapes)
     probes = int(np.clip(PROBED_SCHEDULES // len(panel.areas), FEWEST_PROBES, MOST_PROBES))
-    posterior, jitter = first_posterior(counts, pattern), FIRST_SERIES_JITTER * pattern.roughness
-    normals, effects, events = None, None, Events.none(line.courses, shapes)
+    posterior = first_posterior(counts, pattern)
+    jitter = FIRST_SERIES_JITTER * pattern.roughness
+    normals = None
+    effects = None
+    events = Events.none(line.courses, shapes)
     for number in range(SERIES_ROUNDS):
-        own, shared = _covariances(logarithms, line, pattern)
+        own, shared = _covariances(changes.logarithms, line, pattern)
         step = NewtonStep(posterior, counts, pattern, own, jitter)
         hierarchy = Hierarchy(panel, EffectPrior(shared, events.columns), step.own.passed_on)
         normals = normals or hierarchy.standard_normals(np.random.default_rng(0), probes)
@@ -49,32 +52,57 @@ def learn_series(counts: Counts, pattern: Pattern, panel: Panel, line: Timeline)
         if SERIES_SETTLING_ROUNDS <= number < SERIES_ROUNDS - SERIES_SETTLING_ROUNDS:
             on_levels = hierarchy.pulls(effects)
             events = events.revised(on_levels[-1][0, ..., 0], hierarchy.spread_of_last_pull())
-            pulls = _pulls(on_levels, hierarchy.unexplained(scores, summed), line)
-            velocity *= MOMENTUM
-            for term in np.ndindex(usual.shape):
-                of_data, of_probes = pulls[term]
-                velocity[term] += scoring_step(logarithms[term], of_data, of_probes, float(usual[term]))
-            logarithms, jitter = logarithms + velocity, next_jitter
+            changes = changes.improved(_pulls(on_levels, hierarchy.unexplained(scores, summed), line))
+            jitter = next_jitter
 
-    model = FittedHierarchy(
-        panel,
-        EffectPrior(shared, events.columns),
-        own,
-        posterior.information,
-        posterior.jitter,
-        pattern.basis,
-    )
     assert effects is not None
-    alone = len(panel.groups) == 1
-    of_groups = hierarchy.through_time([part[..., :1] for part in effects], first_level=0 if alone else 1)
-    between_areas = own if alone else own + shared[0].mean(axis=0)
-    log_group_rates = pattern.offset + panel.gathered(of_groups[..., 0]) @ pattern.basis.T
-    group_rates = np.exp(log_group_rates + diagonals(pattern.basis, between_areas[None]) / 2)
-
+    prior = EffectPrior(shared, events.columns)
+    model = FittedHierarchy(panel, prior, own, posterior.information, posterior.jitter, pattern.basis)
     # Rough variances were enough for the rates. Limits need those that know of gaps and uneven counts.
-    exact = posterior._replace(variances=step.own.with_shared(model.shared_variances(hierarchy)))
-    log_rates = posterior.log_rates + (posterior.log_variances - exact.log_variances) / 2
-    return Learnt(exact._replace(log_rates=log_rates), group_rates, model)
+    posterior = _with_variances(posterior, step.own.with_shared(model.shared_variances(hierarchy)))
+    return Learnt(posterior, _group_rates(model, hierarchy, effects, pattern), model)
+
+
+class _Changes(NamedTuple):
+    """How much there is of each kind of change. The arrays begin with the axes (levels, kinds of change)."""
+
+    expected: np.ndarray  # by the prior
+    logarithms: np.ndarray  # of the covariances
+    velocity: np.ndarray  # their last step
+
+    @classmethod
+    def usual(cls, levels: int, shapes: int) -> "_Changes":
+        expected = np.array([SIZES_IN_PARTS] * (levels - 1) + [SIZES_IN_THE_WHOLE])
+        logarithms = np.log(expected)[:, :, None, None] * np.eye(shapes)
+        return cls(expected, logarithms, np.zeros_like(logarithms))
+
+    def improved(self, pulls: np.ndarray) -> "_Changes":
+        velocity = MOMENTUM * self.velocity
+        for term in np.ndindex(self.expected.shape):
+            of_data, of_probes = pulls[term]
+            velocity[term] += scoring_step(
+                self.logarithms[term], of_data, of_probes, float(self.expected[term])
+            )
+        return _Changes(self.expected, self.logarithms + velocity, velocity)
+
+
+def _with_variances(posterior: Posterior, variances: np.ndarray) -> Posterior:
+    """And with the same rates."""
+    changed = posterior._replace(variances=variances)
+    return changed._replace(
+        log_rates=posterior.log_rates + (posterior.log_variances - changed.log_variances) / 2
+    )
+
+
+def _group_rates(
+    model: FittedHierarchy, hierarchy: Hierarchy, effects: Effects, pattern: Pattern
+) -> np.ndarray:
+    """What each schedule's groups alone would lead one to expect. A lone area is its own group."""
+    alone = len(model.panel.groups) == 1
+    of_groups = hierarchy.through_time([part[..., :1] for part in effects], first_level=0 if alone else 1)
+    between_areas = model.own if alone else model.own + model.prior.covariances[0].mean(axis=0)
+    log_rates = pattern.offset + model.panel.gathered(of_groups[..., 0]) @ pattern.basis.T
+    return np.exp(log_rates + diagonals(pattern.basis, between_areas[None]) / 2)
 
 
 def _covariances(logarithms: np.ndarray, line: Timeline, pattern: Pattern) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...schedules.ages import AgeGrid
-from ..graduation.block import Graduator
+from ..graduation.block import Graduator, by_pattern
 from ..graduation.kriging import LEVEL_FREEDOM
 from ..graduation.prior import learnt_prior, on_ages, smooth_kernel
 from .pattern import ALIKE_YEARS
@@ -28,8 +28,7 @@ class Split:
 
     def __init__(self, grid: AgeGrid, present: np.ndarray, years: np.ndarray) -> None:
         self.years = years
-        self.members = (years >= np.array(grid.starts)[:, None]) & (years < grid.ends[:, None])
-        self.members &= present[:, None]
+        self.members = grid.holds(years) & present[:, None]
         self.inside = self.members.any(axis=0)
         self.is_needed = bool(present.sum() < len(years))
         averaging = self.members[present] / self.members[present].sum(axis=1, keepdims=True)
@@ -38,7 +37,8 @@ class Split:
         smooth = smooth_kernel(years, ALIKE_YEARS) + 1e-6 * np.eye(len(years))
         self._carry = np.zeros(self.members.shape, np.float32)
         self._carry[present] = np.linalg.solve(averaging @ smooth @ averaging.T, averaging @ smooth)
-        self._averaging, self._usual = averaging, _usual_schedules(years, averaging)
+        self._averaging = averaging
+        self._usual = _usual_schedules(years, averaging)
 
     def moved(self, single: np.ndarray, deviations: np.ndarray) -> np.ndarray:
         """Draws (schedules, draws, years) of the rates `single`, from deviations of the groups' log rates."""
@@ -67,12 +67,8 @@ def splits(
 ) -> Iterator[tuple[np.ndarray, Split, np.ndarray]]:
     """The schedules that have rates, in blocks with the same intervals: rows, split and single years."""
     present, graduator = ~np.isnan(rates), Graduator(grid, years)
-    packed = np.ascontiguousarray(np.packbits(present, axis=1))
-    _, firsts, codes = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], True, True)
-    for code, first in enumerate(firsts):
-        if not present[first].any():
-            continue
-        split, alike = Split(grid, present[first], years), np.flatnonzero(codes == code)
+    for intervals, alike in by_pattern(present, np.flatnonzero(present.any(axis=1))):
+        split = Split(grid, intervals, years)
         for start in range(0, len(alike), at_once):
             rows = alike[start : start + at_once]
             yield rows, split, graduator(rates[rows]).rates
@@ -81,7 +77,8 @@ def splits(
 def _usual_schedules(years: np.ndarray, averaging: np.ndarray) -> _Usual:
     shares, means, covariances = on_ages(learnt_prior(), years)
     scales = np.sqrt(means**2 @ averaging.any(axis=0))
-    means, covariances = means / scales[:, None], covariances / scales[:, None, None] ** 2
+    means = means / scales[:, None]
+    covariances = covariances / scales[:, None, None] ** 2
     mean = shares @ means
     covariance = np.tensordot(shares, covariances, 1) + (shares * (means - mean).T) @ (means - mean)
     covariance += LEVEL_FREEDOM**2 * np.outer(mean, mean)

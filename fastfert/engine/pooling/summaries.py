@@ -12,7 +12,7 @@ from .measures import TINY, Measures, estimates, of_single_years
 from .posterior import Posterior
 from .splitting import ERROR_SHAPES, Split, splits
 
-DRAWS = 64
+BALANCED_DRAWS = 64
 AT_ONCE = 256
 _POSITIVE = ("tfr", "sd_age", "peak_rate")
 
@@ -23,8 +23,7 @@ class Band(NamedTuple):
 
 
 def covers(grid: AgeGrid, present: np.ndarray) -> np.ndarray:
-    """The intervals at which each area is reported: its own, and the commonest others that fit between
-    them."""
+    """The intervals at which each area is reported: its own, and the commonest that fill their gaps."""
     overlaps, cover = grid.overlaps(), present.copy()
     for interval in np.argsort(-present.sum(axis=0), kind="stable"):
         cover[:, interval] |= ~cover[:, overlaps[interval]].any(axis=1)
@@ -39,7 +38,7 @@ def normal_multiple(level: float) -> float:
 def balanced_normals(*sizes: int) -> list[np.ndarray]:
     """An array (draws, size) for each size. They are the same for every area, in opposite pairs and with
     exactly the right covariance, so that few will do."""
-    half = max(DRAWS // 2, sum(sizes))
+    half = max(BALANCED_DRAWS // 2, sum(sizes))
     draws = np.linalg.qr(np.random.default_rng(0).normal(size=(half, sum(sizes))))[0] * np.sqrt(half)
     return np.split(np.vstack([draws, -draws]), np.cumsum(sizes)[:-1], axis=1)
 
@@ -65,7 +64,8 @@ def point_estimates(grid: AgeGrid, rates: np.ndarray) -> Measures:
 
 def measure_columns(grid: AgeGrid, posterior: Posterior, cover: np.ndarray, level: float) -> Measures:
     """Each measure with its `_se`, `_low` and `_high`."""
-    rates, multiple = np.where(cover, posterior.rates, np.nan), normal_multiple(level)
+    rates = np.where(cover, posterior.rates, np.nan)
+    multiple = normal_multiple(level)
     found = {name: np.full((4, len(rates)), np.nan) for name in MEASURES}
     for rows, split, single in splits(grid, rates, grid.years, AT_ONCE):
         moved, blurred = _single_year_draws(posterior.take(rows), split, single)
@@ -117,7 +117,8 @@ def rate_limits(
     grid: AgeGrid, posterior: Posterior, cover: np.ndarray, wanted: AgeGrid, level: float
 ) -> Band:
     """On the data's intervals, or on others of whole years."""
-    rates, multiple = np.where(cover, posterior.rates, np.nan), normal_multiple(level)
+    rates = np.where(cover, posterior.rates, np.nan)
+    multiple = normal_multiple(level)
     if wanted == grid:
         return _lognormal_band(rates, np.sqrt(posterior.log_variances), multiple)
     years = np.arange(min(grid.years[0], wanted.years[0]), max(grid.years[-1], wanted.years[-1]) + 1)
@@ -125,11 +126,13 @@ def rate_limits(
     band = Band(*np.full((2, len(rates), len(wanted)), np.nan))
     for rows, split, single in splits(grid, rates, years, AT_ONCE):
         moved, blurred = _single_year_draws(posterior.take(rows), split, single)
-        plain, split_up = moved @ averaging, split.with_totals_of(blurred, moved) @ averaging
+        plain = moved @ averaging
+        split_up = split.with_totals_of(blurred, moved) @ averaging
         centre = single @ averaging
         low, high = _lognormal_band(centre, np.log(np.maximum(plain, TINY)).std(axis=1), multiple)
         # The error of splitting is even on the scale of roots, where it is added.
-        root, blur = np.sqrt(centre), multiple * np.sqrt(((split_up**0.5 - plain**0.5) ** 2).mean(axis=1))
+        root = np.sqrt(centre)
+        blur = multiple * np.sqrt(((split_up**0.5 - plain**0.5) ** 2).mean(axis=1))
         band.low[rows] = np.maximum(root - np.hypot(root - np.sqrt(low), blur), 0) ** 2
         band.high[rows] = (root + np.hypot(np.sqrt(high) - root, blur)) ** 2
     return band
@@ -137,10 +140,11 @@ def rate_limits(
 
 def averaging_onto(grid: AgeGrid, years: np.ndarray) -> np.ndarray:
     """The matrix that takes rates in single years to their means in the grid's intervals."""
-    return ((years >= np.array(grid.starts)[:, None]) & (years < grid.ends[:, None])).T / grid.widths
+    return grid.holds(years).T / grid.widths
 
 
 def _lognormal_band(rates: np.ndarray, log_errors: np.ndarray, multiple: float) -> Band:
     """A rate is the mean of a lognormal, whose limits lie around its median."""
-    median, factor = rates * np.exp(-(log_errors**2) / 2), np.exp(multiple * log_errors)
+    median = rates * np.exp(-(log_errors**2) / 2)
+    factor = np.exp(multiple * log_errors)
     return Band(np.minimum(median / factor, rates), np.maximum(median * factor, rates))

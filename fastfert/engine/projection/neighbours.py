@@ -22,8 +22,7 @@ class Neighbours(NamedTuple):
 
 
 def common_course(history: History) -> Neighbours:
-    """By least squares on an effect of each area and of each time, so that an area which enters or leaves
-    is not taken for a change."""
+    """By least squares on effects of areas and times, so an area that enters or leaves is no change."""
     times, places = np.unique(history.times, return_inverse=True)
     places, count = places.reshape(history.times.shape), len(times)
 
@@ -33,7 +32,8 @@ def common_course(history: History) -> Neighbours:
     weights = history.births / (history.births + BIRTHS_FOR_HALF_WEIGHT)
     cells = np.arange(len(places))[:, None] * count + places
     table = np.bincount(cells.ravel(), weights.ravel(), len(places) * count).reshape(-1, count)
-    of_areas, of_times = np.maximum(table.sum(axis=1), 1e-300), table.sum(axis=0)
+    of_areas = np.maximum(table.sum(axis=1), 1e-300)
+    of_times = table.sum(axis=0)
     area_means = np.einsum("at,atx->ax", weights, history.shares) / of_areas[:, None]
     sums = np.column_stack([by_time(weights * share) for share in np.moveaxis(history.shares, 2, 0)])
 

@@ -16,6 +16,7 @@ BRIEF = 0.3
 WIDE_SPREAD, WIDE_MARGIN = 6.2, 1 / 3  # in years: where a pattern turns from narrow to wide, and how gently
 
 USUAL_DISTANCE = 0.3  # from the neighbours, in a pattern's standard deviations
+ANY_DISTANCE = 3.0  # of the neighbours from the usual pattern, which says next to nothing
 MOST_INDEPENDENT = 30  # areas that count as separate evidence
 MEMORY_YEARS = 3.0  # of the pattern's fine detail
 BIRTHS_FOR_DETAIL = 3000
@@ -62,9 +63,8 @@ class Course(NamedTuple):
         apart = trends.FeatureSeries(own.times, of_area - of_all, own.births, USUAL_DISTANCE)
         long_run = trends.long_run_slope(own.times, of_all[..., 0], neighbours.births)
         of_all[..., 0] -= long_run[:, None] * (own.times - own.times[:, -1:])
-        return cls(
-            usual, features, long_run, trends.FeatureSeries(own.times, of_all, neighbours.births, 3.0), apart
-        )
+        common = trends.FeatureSeries(own.times, of_all, neighbours.births, ANY_DISTANCE)
+        return cls(usual, features, long_run, common, apart)
 
     def vigours(self) -> Vigours:
         areas = min(len(self.usual), MOST_INDEPENDENT)
@@ -82,9 +82,8 @@ class Course(NamedTuple):
 
 def _narrowness(shares: np.ndarray, grid: AgeGrid) -> np.ndarray:
     ages = grid.centres("midpoint")
-    variance = (
-        shares @ (ages**2 - np.square(grid.widths) / 12) - (shares @ ages) ** 2
-    )  # Sheppard's correction
+    squares = ages**2 - np.square(grid.widths) / 12  # Sheppard's correction
+    variance = shares @ squares - (shares @ ages) ** 2
     return 1 / (1 + np.exp((np.sqrt(variance.clip(0)) - WIDE_SPREAD) / WIDE_MARGIN))
 
 

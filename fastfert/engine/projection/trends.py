@@ -55,10 +55,13 @@ def learn_vigour(series: FeatureSeries, independent_areas: int, usual: np.ndarra
 def last_trend(series: FeatureSeries, vigour: np.ndarray) -> Trend:
     level, slope, log_likelihood = np.zeros((3, *series.values[:, 0].shape))
     usual_variance = vigour * BRISK_SLOPE**2
-    level_variance, covariance, slope_variance = level + series.spread**2, level, level + usual_variance
+    level_variance = level + series.spread**2
+    covariance = level
+    slope_variance = level + usual_variance
     gaps = np.diff(series.times, axis=1, prepend=series.times[:, :1])
     for step in range(gaps.shape[1]):
-        years, births = gaps[:, step, None], series.births[:, step, None]
+        years = gaps[:, step, None]
+        births = series.births[:, step, None]
         kept, carried = DAMPING**years, damped_years(years)
         renewed = usual_variance * (1 - kept**2)
         level, slope = level + carried * slope, kept * slope
@@ -68,7 +71,8 @@ def last_trend(series: FeatureSeries, vigour: np.ndarray) -> Trend:
         slope_variance = kept**2 * slope_variance + renewed
 
         inflation = 1 + births * (level_variance + vigour * SHOCK**2)
-        precision, surprise = births / inflation, series.values[:, step] - level
+        precision = births / inflation
+        surprise = series.values[:, step] - level
         log_likelihood = log_likelihood - 0.5 * (np.log(inflation) + precision * surprise**2)
         level_gain, slope_gain = precision * level_variance, precision * covariance
         level, slope = level + level_gain * surprise, slope + slope_gain * surprise

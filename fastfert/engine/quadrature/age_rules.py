@@ -32,8 +32,7 @@ class Nodes(NamedTuple):
 
 
 class Spans(NamedTuple):
-    """For curves that start or end: how far each interval may shrink, to keep its nodes where the curve
-    is."""
+    """For curves that start or end: how far each interval may shrink, to keep its nodes on the curve."""
 
     starts: Array
     ends: Array
@@ -83,7 +82,8 @@ def averaged(grid: AgeGrid, age_rule: str, yearly_data: bool) -> np.ndarray:
 
 @functools.lru_cache(maxsize=512)
 def make_rule(model: Model, grid: AgeGrid, age_rule: str, yearly_data: bool) -> Rule:
-    widths, means = np.array(grid.widths), averaged(grid, age_rule, yearly_data)
+    widths = np.array(grid.widths)
+    means = averaged(grid, age_rule, yearly_data)
     differenced = widths > 0 if model.cumulative else means & (model.integral is not None)
     differences = _differences(grid, differenced) if differenced.any() else None
     if differenced.all():
@@ -125,7 +125,8 @@ def _sets(
 def _mean_rule(start: float, end: float, multiple: int, stepped: bool) -> tuple[np.ndarray, np.ndarray]:
     """Gauss–Legendre on panels of at most five years, or between birthdays for a curve that jumps at them."""
     if stepped:
-        breaks, count = np.union1d([start, end], np.arange(math.ceil(start), end)), 2
+        breaks = np.union1d([start, end], np.arange(math.ceil(start), end))
+        count = 2
     else:
         breaks = np.linspace(start, end, math.ceil((end - start) / 5) + 1)
         count = max(math.ceil(NODES_PER_YEAR * (breaks[1] - start) - 1e-9), 2)

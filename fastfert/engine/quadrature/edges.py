@@ -31,8 +31,10 @@ def box_near_edges(model: Model, rule: Rule, box: Box, point: list[Array]) -> Bo
         return box
     lower, upper, pivot = list(box.lower), list(box.upper), list(box.pivot)
     for edge in model.edges:
-        i, shape = model.names.index(edge.age), point[model.names.index(edge.shape)]
-        position, ages = edge.inward * point[i], edge.inward * _single_ages(rule)[:, None]
+        i = model.names.index(edge.age)
+        shape = point[model.names.index(edge.shape)]
+        position = edge.inward * point[i]
+        ages = edge.inward * _single_ages(rule)[:, None]
         (age,) = ops.fold_rows(lambda x, at=position: [ops.where(x > at, x, _FAR)], [ages], ops.minimum)
         steep = (shape < STEEP_SHAPE) & (age - position < 1)
         nearest = edge.inward * (age - ops.maximum(0.1 * (age - position), _least_distance(position)))
@@ -46,7 +48,8 @@ def keep_off_ages(model: Model, rule: Rule, box: Box, point: list[Array]) -> tup
     """The point with its edges kept the least distance from any age, and which parameters are there."""
     point, on_limit = list(point), [False] * len(point)
     for edge in model.edges if rule.nodes is not None else ():
-        i, ages = model.names.index(edge.age), _single_ages(rule)[:, None]
+        i = model.names.index(edge.age)
+        ages = _single_ages(rule)[:, None]
         least = _least_distance(point[i])
         near = ops.where(abs(point[i] - ages) <= least * (1 + 1e-6), ages, -1.0).max(axis=0)
         covered = edge.inward * (near - point[i]) > 0

@@ -80,7 +80,8 @@ def _within_support(model: Model, spans: Spans, parameters: Sequence[Array]) -> 
     """Where the curve's part of each interval begins, and its share of the interval."""
     starts, ends, slack = (column[:, None] for column in spans)
     start, end = support(model, parameters)
-    first, last = dual.clip(start, starts, starts + slack), dual.clip(end, ends - slack, ends)
+    first = dual.clip(start, starts, starts + slack)
+    last = dual.clip(end, ends - slack, ends)
     return first, (last - first) * (1 / ops.maximum(ends - starts, 1e-30))
 
 

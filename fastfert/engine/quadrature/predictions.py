@@ -45,8 +45,7 @@ def velocities(model: Model, points: np.ndarray, ages: np.ndarray) -> np.ndarray
 
 
 def by_rule(model: Model, rule: Rule, points: np.ndarray, slopes: bool = False) -> np.ndarray:
-    """The values (intervals, schedules), or with `slopes` the derivatives (parameters × intervals,
-    schedules)."""
+    """The values (intervals, schedules); or with `slopes` a block like that for each parameter."""
     height = rule.height * (4**rule.nodes.fineness if rule.nodes else 1)
     return _blanked(map_rows(partial(_interval_values, model, slopes, rule), points, height=height), points)
 
@@ -76,6 +75,7 @@ def on_grid(
         values = _interval_values(plan.model, False, fine, ops.take(points, places))
         return values, values
 
-    rows, table = TILES.first(len(points), len(points)), np.empty((len(points), len(grid or plan.grid)))
+    rows = TILES.first(len(points), len(points))
+    table = np.empty((len(points), len(grid or plan.grid)))
     with np.errstate(all="ignore"):
         return _blanked(under_fine_rules(TILES, plan.loss, rule, evaluate, rows, table).T, points)

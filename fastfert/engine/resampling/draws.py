@@ -21,7 +21,7 @@ Pieces = Iterator[tuple[np.ndarray, np.ndarray]]  # the ages in use, and replica
 
 def generators(keys: pa.Table, rows: np.ndarray, seeds: int | Sequence[object]) -> Streams:
     """One stream per schedule, set by its seed and its key, so neither order nor chunking changes a draw."""
-    chosen = zip(*(column.to_pylist() for column in keys.take(arrays.from_numpy(rows)).columns))
+    chosen = zip(*(column.to_pylist() for column in arrays.take(keys, rows).columns))
     each = itertools.repeat(seeds) if isinstance(seeds, int) else seeds
     texts = (repr((seed, *map(str, key))) for seed, key in zip(each, chosen))
     digests = (hashlib.blake2b(text.encode(), digest_size=16).digest() for text in texts)
@@ -79,7 +79,8 @@ def _with_residuals(
     root_weights: np.ndarray,
 ) -> Pieces:
     used = ~np.isnan(observed)
-    residuals, ages = (observed - fitted)[used] * root_weights[used], used.sum()
+    residuals = (observed - fitted)[used] * root_weights[used]
+    ages = used.sum()
     # Fitting shrinks residuals, and a few tell the errors' size only roughly: as in Student's t,
     # each replicate draws a size of its own.
     spreads = np.sqrt((residuals**2).sum() / stream.chisquare(ages - plan.free.sum(), (sum(pieces), 1)))

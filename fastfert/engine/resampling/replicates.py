@@ -44,22 +44,24 @@ class _Replicates(NamedTuple):
 
 
 def bootstrap_block(task: tuple[Block, Resampling]) -> Resampled:
-    block, request = task
+    block, resampling = task
     parent = with_statistics(block, fit_before_refits(block.backend, block.plan, block.inputs))
-    replicates = _replicate(block, request, parent)
+    replicates = _replicate(block, resampling, parent)
     return Resampled(
-        _intervals(block.plan, parent, replicates, request.level),
-        None if request.grid is None else _bands(block.plan, parent, replicates, request.grid, request.level),
-        _listing(block.plan, replicates) if request.keep else None,
+        _intervals(block.plan, parent, replicates, resampling.level),
+        None
+        if resampling.grid is None
+        else _bands(block.plan, parent, replicates, resampling.grid, resampling.level),
+        _listing(block.plan, replicates) if resampling.keep else None,
     )
 
 
-def _replicate(block: Block, request: Resampling, parent: Fitted) -> _Replicates:
+def _replicate(block: Block, resampling: Resampling, parent: Fitted) -> _Replicates:
     usable = ~np.isnan(parent.points[:, 0]) & (not block.derived)
     if block.exposure is None:
         usable &= parent.columns["n_points"] > block.plan.free.sum()  # an exact fit leaves no residuals
-    rows, each = np.flatnonzero(usable), request.replicates
-    seeds = seeds_from_data(block, rows) if request.seed is None else request.seed
+    rows, each = np.flatnonzero(usable), resampling.replicates
+    seeds = seeds_from_data(block, rows) if resampling.seed is None else resampling.seed
     most = max(REPLICATES_AT_ONCE // max(len(rows), 1), 1)
     pieces = [min(most, each - first) for first in range(0, each, most)]
 
@@ -67,7 +69,7 @@ def _replicate(block: Block, request: Resampling, parent: Fitted) -> _Replicates
         points, status, values = refit(block, parent, rows, drawn.reshape(-1, drawn.shape[2]))
         return [part.reshape(*part.shape[:-1], *drawn.shape[:2]) for part in (points.T, status, values)]
 
-    draws = draw(block, parent.points[rows], rows, generators(request.keys, rows, seeds), pieces)
+    draws = draw(block, parent.points[rows], rows, generators(resampling.keys, rows, seeds), pieces)
     parts = zip(*map(refitted, draws))
     return _Replicates(rows, *(np.concatenate(own, axis=-1) if len(own) > 1 else own[0] for own in parts))
 
@@ -99,7 +101,8 @@ def _intervals(plan: Plan, parent: Fitted, replicates: _Replicates, level: float
 
 def _bands(plan: Plan, parent: Fitted, replicates: _Replicates, grid: AgeGrid, level: float) -> pa.Table:
     points = replicates.points.reshape(len(replicates.points), -1).T
-    ages_at_once, by_age = max(CURVE_CELLS_AT_ONCE // max(len(points), 1), 1), []
+    ages_at_once = max(CURVE_CELLS_AT_ONCE // max(len(points), 1), 1)
+    by_age = []
     for first in range(0, len(grid), ages_at_once):
         for rates in on_grid(plan, points, grid.take(slice(first, first + ages_at_once))):
             by_age.append(
@@ -125,7 +128,8 @@ def _listing(plan: Plan, replicates: _Replicates) -> pa.Table:
 
 def refit(block: Block, parent: Fitted, rows: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each replicate's parameters, its status, and its reported parameters and measures."""
-    plan, owners = block.plan, np.repeat(rows, len(rates) // max(len(rows), 1))
+    plan = block.plan
+    owners = np.repeat(rows, len(rates) // max(len(rows), 1))
     exposure = block.exposure if plan.loss == "poisson" else None
     exposure, weights = (None if array is None else array[owners] for array in (exposure, block.weights))
     solution, measures = refit_rates(
@@ -137,7 +141,8 @@ def refit(block: Block, parent: Fitted, rows: np.ndarray, rates: np.ndarray) -> 
 
 def summarise(samples: np.ndarray, level: float) -> np.ndarray:
     """Standard deviation and percentile limits over the last axis, ignoring NaN."""
-    ordered, count = np.sort(samples, axis=-1), (~np.isnan(samples)).sum(axis=-1, keepdims=True)
+    ordered = np.sort(samples, axis=-1)
+    count = (~np.isnan(samples)).sum(axis=-1, keepdims=True)
     with np.errstate(all="ignore"):
         centred = ordered - ordered[..., :1]
         centred -= np.nansum(centred, axis=-1, keepdims=True) / count

@@ -13,7 +13,7 @@ from ..quadrature.predictions import at_ages
 LEARNT_FILE = "starts.npz"
 REFERENCE_AGES = np.arange(9.5, 57)
 WILD_SHARE = 0.25  # of the coordinates of wide draws, taken anywhere within the bounds
-DRAWS_AT_ONCE = 256
+JUDGED_AT_ONCE = 256
 
 Bounds = tuple[float, ...]
 
@@ -25,7 +25,7 @@ class Looks(NamedTuple):
     spread: tuple[float, float]
 
 
-USUAL, POSSIBLE = Looks((22, 34), (4, 8)), Looks((17, 40), (2, 11))
+TYPICAL, POSSIBLE = Looks((22, 34), (4, 8)), Looks((17, 40), (2, 11))
 
 
 class Library(NamedTuple):
@@ -51,12 +51,10 @@ def typical_ranges(model: Model, lower: Bounds, upper: Bounds) -> np.ndarray:
         start, end = parameter.typical or (parameter.lower, parameter.upper)
         if max(start, low) < min(end, high):
             ranges.append((max(start, low), min(end, high)))
+        elif high <= start:
+            ranges.append((max(low, high - 4 * (end - start)), high))
         else:
-            ranges.append(
-                (max(low, high - 4 * (end - start)), high)
-                if high <= start
-                else (low, min(high, low + 4 * (end - start)))
-            )
+            ranges.append((low, min(high, low + 4 * (end - start))))
     return np.array(ranges).T
 
 
@@ -109,11 +107,12 @@ def library(model: Model, lower: Bounds, upper: Bounds, strata: int, niche: int 
     """Independent of the data's age grid, so that a schedule's starts do not depend on its neighbours."""
     ranges = {} if niche is None else model.hints.niches[niche].ranges
     parameters = tuple(replace(p, typical=ranges.get(p.name, p.typical)) for p in model.parameters)
-    size, looks = (1024, USUAL) if strata == 1 else (64 * strata, POSSIBLE)
+    size, looks = (1024, TYPICAL) if strata == 1 else (64 * strata, POSSIBLE)
     wild = 0 if strata == 1 or ranges else WILD_SHARE
     rng = np.random.default_rng(strata)
     drawn = draw(replace(model, parameters=parameters), lower, upper, rng, max(4 * size, 4096), wild)
-    points, free = _least_strange(model, drawn, looks, size), np.less(lower, upper)
+    points = _least_strange(model, drawn, looks, size)
+    free = np.less(lower, upper)
     amplitudes = find_amplitudes(model, points[:8], free)
     shape_axes = np.flatnonzero(free & ~amplitudes)[::-1].tolist() or [0]
     niche_axis = [model.names.index(name) for name in ranges][:1]
@@ -124,7 +123,7 @@ def _least_strange(model: Model, points: np.ndarray, looks: Looks, count: int) -
     """The first `count` that look right, filled up with the nearest misses."""
     misses = np.empty(0)
     while len(misses) < len(points) and np.count_nonzero(misses == 0) < count:
-        some = points[len(misses) :][:DRAWS_AT_ONCE]
+        some = points[len(misses) :][:JUDGED_AT_ONCE]
         misses = np.append(misses, strangeness(at_ages(model, some, REFERENCE_AGES), *looks))
     return points[np.argsort(misses, kind="stable")[:count]]
 

@@ -26,7 +26,8 @@ class _Factors(NamedTuple):
 
 def closest(loss: str, templates: Templates, data: Observations, groups: Array, steps: Array) -> Closest:
     """For a tile of schedules, each from its own group on, for so many `steps`."""
-    factors, scalable = _factors(loss, data), templates.amplitudes.any()
+    factors = _factors(loss, data)
+    scalable = templates.amplitudes.any()
 
     banded = [in_bands(factor, templates.for_size.shape[1]) for factor in factors[:2]]
 

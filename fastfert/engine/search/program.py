@@ -54,7 +54,8 @@ def search_schedules(
     given: Array | None,
 ) -> tuple[Array, Effort]:
     """A table of solutions for the first `count` schedules. `given` holds starts, NaN where unspecified."""
-    search, schedules = Search(tiles, objective, tables, data), tiles.first(count, len(data.target))
+    search = Search(tiles, objective, tables, data)
+    schedules = tiles.first(count, len(data.target))
     screenings, standings = _screen_all(search, schedules)
     screening = Screening(*screenings.T)
     fittable = (screening.status == CONVERGED) & (screening.n_points > 0)  # unused rows are all zeros
@@ -154,7 +155,8 @@ def _line_up(
 
 def _keep_better(search: Search, wave: WaveRow, heat: Heat, places: Array, board: _Board) -> _Board:
     """Set a tile of the heat's winners against their schedules' best so far."""
-    tables, found = search.tables, Descent.read(heat.descents, places)
+    tables = search.tables
+    found = Descent.read(heat.descents, places)
     held, _, yardstick = _standing(search, ops.take_columns(board.standings, found.row))
 
     exact = found.cost <= ops.by_precision(found.cost, *EXACT) * yardstick.size

@@ -97,12 +97,12 @@ def _sift(
     box: lm.Box, rung: Rung, standings: Array, heat: Heat, seats: Array, descents: Array
 ) -> tuple[Array, Array]:
     """Fail the descents that lag far behind, or follow a better one. Returns those that are due to move."""
-    places, (schedule, _) = ops.take(heat.field.places, seats), ops.divide(seats, heat.each)
+    places = ops.take(heat.field.places, seats)
+    schedule, _ = ops.divide(seats, heat.each)
     own = Descent.read(descents, places)
     leader = Descent.read(descents, ops.take(heat.field.places, schedule * heat.each))
-    best = Descent.of(
-        ops.take_columns(standings, own.row)[: len(own.columns())]
-    )  # with which a standing begins
+    standing = ops.take_columns(standings, own.row)
+    best = Descent.of(standing[: len(own.columns())])  # with which a standing begins
     hopeless = False
     for other in (leader, best):
         distance = sum(abs(a - b) / stride for a, b, stride in zip(own.point, other.point, box.stride))

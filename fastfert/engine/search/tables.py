@@ -75,10 +75,11 @@ def search_tables(plan: Plan, waves: Sequence[Wave], signed: bool = False) -> Se
 
 
 def with_room(tables: SearchTables) -> SearchTables:
-    members, grouped = tables.templates[:2], tables.templates[2:-1]
-    templates = *_padded(members, ROOM_FOR_GROUPS * GROUP_SIZE), *_padded(grouped, ROOM_FOR_GROUPS)
+    own = tables.templates
+    points, rates = _padded((own.points, own.rates), ROOM_FOR_GROUPS * GROUP_SIZE)
+    for_agreement, for_size, leads = _padded((own.for_agreement, own.for_size, own.leads), ROOM_FOR_GROUPS)
     return tables._replace(
-        templates=Templates._make([*templates, tables.templates.amplitudes]),
+        templates=Templates(points, rates, for_agreement, for_size, leads, own.amplitudes),
         waves=_padded(tables.waves, ROOM_FOR_WAVES),
         rungs=_padded(tables.rungs, ROOM_FOR_RUNGS),
         groups=_padded(tables.groups, ROOM_FOR_STARTS),

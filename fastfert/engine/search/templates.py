@@ -10,7 +10,7 @@ from ...backends import ops
 from ...backends.ops import Array
 from ..plan import Plan
 from ..quadrature.predictions import by_rule, rule_of
-from .library import find_amplitudes, learnt_points, library
+from .library import Library, find_amplitudes, learnt_points, library
 
 GROUP_SIZE = 64
 # A match ends with its group, goes on to the next, or from hub i to the (i + 1)th group after the hubs.
@@ -62,28 +62,10 @@ def matching_steps(plan: Plan, source: Source) -> int:
 
 @functools.lru_cache(maxsize=64)
 def _templates(plan: Plan, source: Source) -> Templates:
-    learnt = learnt_points(plan.model, source.learnt) if source.learnt else None
-    if learnt is not None and source.starts > 1:
-        points, amplitudes = learnt, find_amplitudes(plan.model, learnt[0, :8], plan.free)
-    else:
-        points, amplitudes = library(plan.model, plan.lower, plan.upper, source.starts, source.niche)
-        # A lone start should be a close one, so it is picked from both kinds.
-        points = points if learnt is None else np.hstack([points, learnt])
-    strata, draws, _ = points.shape
-    points = points.reshape(strata * draws, -1).clip(plan.lower, plan.upper)
+    pool, amplitudes = _pool(plan, source)
+    points = pool.reshape(-1, pool.shape[-1]).clip(plan.lower, plan.upper)
     curves = np.nan_to_num(by_rule(plan.model, rule_of(plan), points).T, posinf=0, neginf=0).clip(-1e15, 1e15)
-
-    if source.merged:
-        members = np.resize(np.arange(len(points)), (-(-len(points) // GROUP_SIZE), GROUP_SIZE))
-    elif source.starts == 1:
-        members = _hubs_and_neighbours(curves)
-    else:
-        members = draws * np.arange(strata)[:, None] + np.arange(GROUP_SIZE) % draws
-    leads = np.full(len(members), NOWHERE, np.int32)
-    if source.merged:
-        leads[:-1] = TO_NEXT
-    elif source.starts == 1:
-        leads[0] = TO_NEIGHBOURS
+    members, leads = _groups(source, curves, len(pool))
     sums, sizes = (in_bands(values, _bands(plan)).T for values in (curves.T, np.ones((len(plan.grid), 1))))
     for_agreement, for_size = (
         _single(factor[members].swapaxes(1, 2)) for factor in curve_factors(plan.loss, sums / sizes)
@@ -91,6 +73,28 @@ def _templates(plan: Plan, source: Source) -> Templates:
     return Templates(
         points[members.ravel()], curves[members.ravel()], for_agreement, for_size, leads, amplitudes
     )
+
+
+def _pool(plan: Plan, source: Source) -> Library:
+    learnt = learnt_points(plan.model, source.learnt) if source.learnt else None
+    if learnt is not None and source.starts > 1:
+        return Library(learnt, find_amplitudes(plan.model, learnt[0, :8], plan.free))
+    drawn = library(plan.model, plan.lower, plan.upper, source.starts, source.niche)
+    # A lone start should be a close one, so it is picked from both kinds.
+    return drawn if learnt is None else drawn._replace(points=np.hstack([drawn.points, learnt]))
+
+
+def _groups(source: Source, curves: np.ndarray, strata: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each group's members among the `curves`, and where a match goes on after it."""
+    if source.merged:
+        members = np.resize(np.arange(len(curves)), (-(-len(curves) // GROUP_SIZE), GROUP_SIZE))
+        return members, np.array([TO_NEXT] * (len(members) - 1) + [NOWHERE], np.int32)
+    if source.starts == 1:
+        members = _hubs_and_neighbours(curves)
+        return members, np.array([TO_NEIGHBOURS] + [NOWHERE] * (len(members) - 1), np.int32)
+    draws = len(curves) // strata
+    members = draws * np.arange(strata)[:, None] + np.arange(GROUP_SIZE) % draws
+    return members, np.full(strata, NOWHERE, np.int32)
 
 
 def _bands(plan: Plan) -> int:

@@ -151,7 +151,8 @@ def _widening(plan: Plan) -> list[Wave]:
     if plan.search == "thorough":
         return [*waves, _from_library(plan, [*noisy, Source(ROUGH_STARTS * _effort(plan)), *niches])]
 
-    doubtful, trusted = _doubtful(plan), bool(learnt_sources(plan, "smooth"))
+    doubtful = _doubtful(plan)
+    trusted = bool(learnt_sources(plan, "smooth"))
     if not hints.rivals and not trusted:
         waves.append(_from_library(plan, [Source(2 * usual)], ON_BOUND, doubtful))
     if niches:
@@ -195,8 +196,7 @@ def _jumps(plan: Plan, count: int, trait: int, cuts: Sequence[Cut]) -> list[Wave
 
 
 def _finishing(plan: Plan) -> list[Wave]:
-    """Steps must be tiny to keep to a narrow, curved valley, but after a leap along it a fresh descent finds
-    its floor again."""
+    """Steps are tiny in a narrow, curved valley. After a leap along it, a fresh descent finds its floor."""
     shape = (len(LEAP_LENGTHS), len(plan.lower))
     moves = Moves(np.ones(shape), np.zeros(shape), np.array(LEAP_LENGTHS)[:, None])
     rungs = [Rung(len(LEAP_LENGTHS), RACE_ITERATIONS), *_solo(plan, RACE_ITERATIONS)]

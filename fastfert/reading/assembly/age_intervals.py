@@ -29,7 +29,7 @@ def resolve(labels: Sequence[Label], options: Settings, notices: list[str]) -> d
         notices.append(f"Set aside the ages {interval_label(*found.pop(label))} as a total.")
     closed = list(found.values())
     for label, (kind, low, high) in opens.items():
-        start, width = found[label] = _open(opens[label], closed, *options.reach)
+        start, width = found[label] = _open(opens[label], closed, *options.open_span)
         name = f"under {high:g}" if kind == "under" else f"{low:g} and over"
         advice = "" if options.open_ages else " If its women are of other ages, give --open-ages."
         notices.append(f"The open age group '{name}' is read as {interval_label(start, width)}.{advice}")
@@ -48,7 +48,8 @@ def _ends_in_words(labels: Sequence[Label], groups: dict[Label, Interval]) -> di
     points = [label for label in labels if label.kind == "point"]
     if len(points) > 2 or len(groups) < 3:
         return {}
-    first, last = min(start for start, _ in groups.values()), max(map(sum, groups.values()))
+    first = min(start for start, _ in groups.values())
+    last = max(map(sum, groups.values()))
     ends = {first: Label("under", 0, first), last: Label("over", last)}
     if first >= 18:
         ends[first - 1] = ends[first]
@@ -74,24 +75,19 @@ def _ranges(ranges: list[Label], notices: list[str]) -> dict[Label, Interval]:
 def _points(ages: list[float], width: float | None, notices: list[str]) -> list[Interval]:
     if not ages:
         return []
-    values, gaps = np.array(ages), np.round(np.diff(ages), 6)
-    stated, are_whole = width is not None, not (values % 1).any()
-    if width is None:
-        if len(gaps) and (gaps % 5 == 0).all():
-            width = 5 if 5 in gaps or len(gaps) < 2 else gaps.min()
-        elif are_whole and len(gaps) > 1 and (gaps.min() > 1 or (gaps[-2:] == 5).all()):
-            notices.append(
-                "Bare ages are read as the starts of groups that run to the next age; --age-width overrides."
-            )
-            return list(zip(ages, [*gaps.tolist(), float(gaps[-1])]))
-        else:
-            width = min(gaps.min(), 1) if len(gaps) else 1
+    gaps, stated = np.round(np.diff(ages), 6), width is not None
+    if width is None and _start_uneven_groups(ages, gaps):
+        notices.append(
+            "Bare ages are read as the starts of groups that run to the next age; --age-width overrides."
+        )
+        return list(zip(ages, [*gaps.tolist(), float(gaps[-1])]))
+    width = _usual_width(gaps) if width is None else width
     offsets = {0.0: "starts", width / 2: "mid-points"}
     if width > 1:
         offsets[(width - 1) / 2] = "middle years"
     for offset, meaning in offsets.items():
         step = 5 if width % 5 == 0 and not offset else width
-        if np.allclose((values - offset + 1e-9) % step, 0, atol=1e-6):
+        if np.allclose((np.array(ages) - offset + 1e-9) % step, 0, atol=1e-6):
             if offset or (width != 1 and not stated):
                 notices.append(
                     f"Bare ages are read as the {meaning} of {width:g}-year groups; --age-width overrides."
@@ -104,6 +100,19 @@ def _points(ages: list[float], width: float | None, notices: list[str]) -> list[
             "could be the starts or the middles of groups. Label them as ranges such as 15-19.",
         )
     return [(age, float(width)) for age in ages]
+
+
+def _start_uneven_groups(ages: list[float], gaps: np.ndarray) -> bool:
+    """As 15, 18, 20, 25, 30 do."""
+    if len(gaps) < 2 or (gaps % 5 == 0).all() or any(age % 1 for age in ages):
+        return False
+    return bool(gaps.min() > 1 or (gaps[-2:] == 5).all())
+
+
+def _usual_width(gaps: np.ndarray) -> float:
+    if len(gaps) and (gaps % 5 == 0).all():
+        return 5 if 5 in gaps or len(gaps) < 2 else gaps.min()
+    return gaps.min(initial=1)
 
 
 def _open(label: Label, closed: list[Interval], first: float, last: float) -> Interval:
@@ -165,8 +174,11 @@ class Arranger:
         return arranged
 
     def _choose(self, values: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
-        present, mixed = ~np.isnan(values).any(axis=0), np.zeros(values.shape[1], bool)
-        starts, widths, ends = np.array(self.grid.starts), np.array(self.grid.widths), self.grid.ends
+        present = ~np.isnan(values).any(axis=0)
+        mixed = np.zeros(values.shape[1], bool)
+        starts = np.array(self.grid.starts)
+        widths = np.array(self.grid.widths)
+        ends = self.grid.ends
         for group in np.argsort(widths, kind="stable"):
             inside = overlaps[group] & (starts >= starts[group]) & (ends <= ends[group])
             covered = np.einsum("na,a->n", present[:, inside], widths[inside]) * present[:, group]
@@ -185,8 +197,7 @@ class Arranger:
         return values
 
     def given_order(self, across: bool) -> tuple[int, ...] | None:
-        """Where each interval stood among the labels, if that order is another and is no accident of
-        the rows."""
+        """Where each interval stood among the labels, if that is another order and no mere accident."""
         given = [interval for _, interval in self.routes]
         is_reordered = given != self.intervals and sorted(given) == self.intervals
         is_meant = across or given[::-1] == self.intervals

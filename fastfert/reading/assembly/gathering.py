@@ -34,7 +34,7 @@ def _schedule_codes(records: Records) -> np.ndarray:
 
 
 def _distinct_hashes(records: Records) -> np.ndarray:
-    return key_hashes(records.keys.take(arrays.from_numpy(first_rows(_schedule_codes(records)))))
+    return key_hashes(arrays.take(records.keys, first_rows(_schedule_codes(records))))
 
 
 def _with_ends_carried(stream: Iterable[Records]) -> Iterator[Records]:
@@ -78,7 +78,7 @@ def pivot(records: Records, labels: list[Label], place: str) -> tuple[pa.Table, 
     count = group_count(codes)
     if records.are_schedules and count == len(codes):
         return records.keys, records.values
-    keys = records.keys.take(arrays.from_numpy(first_rows(codes)))
+    keys = arrays.take(records.keys, first_rows(codes))
     spoiled = codes[:0] if records.ages is None else codes[records.ages == UNREADABLE]
     if len(spoiled):
         readable = np.flatnonzero(records.ages != UNREADABLE)

@@ -42,7 +42,7 @@ class Records(NamedTuple):
 
     def take(self, rows: np.ndarray) -> "Records":
         ages, items = (None if codes is None else codes[rows] for codes in (self.ages, self.items))
-        keys = self.keys.take(arrays.from_numpy(rows))
+        keys = arrays.take(self.keys, rows)
         return Records(keys, ages, items, self.values[:, rows], self.lines[rows])
 
 
@@ -62,45 +62,50 @@ class RecordMaker:
         self.other_items: dict[str, None] = {}
         self.remarks: dict[str, None] = {}
         self.counts: Counter[str] = Counter()
-        seen: dict[object, Cells] = {}
+        _refuse_twins(layout.cells)
         for cells in layout.cells:
-            twin = seen.setdefault((cells.quantity, cells.place), cells)
-            if twin.column != cells.column and not (cells.quantity == "births" and _of_a_sex(twin.column)):
-                raise InputError(
-                    f"The columns {twin.column!r} and {cells.column!r} hold the same ages. Keep one."
-                )
             if cells.age is not None:
                 self._number(cells.age)
         self._series = {name: number for number, name in enumerate(layout.series)}
         self._item_keys = {cells.item: cells.item_key for cells in layout.cells}
         self._items = {item: number for number, item in enumerate(self._item_keys)}
-        bare = without_marks(self._series)
-        self._series_names = [bare.get(name, name) for name in self._series]
-        if len(set(self._series_names)) < len(self._series):
-            self._series_names = list(self._series)
 
     def __call__(self, chunk: Chunk) -> Records:
-        chunk, ages = (
-            self._with_ages(chunk) if self.layout.rows.age else (self._without_headings(chunk), None)
-        )
+        ages = None
+        if self.layout.rows.age:
+            chunk, ages = self._with_ages(chunk)
+        else:
+            chunk = self._without_headings(chunk)
         items = None
         if self.layout.rows.has_items:
             items = self._item_numbers(chunk.table)
             kept = np.flatnonzero(items >= 0)
-            chunk, items, ages = chunk.take(kept), items[kept], None if ages is None else ages[kept]
+            chunk = chunk.take(kept)
+            items = items[kept]
+            ages = None if ages is None else ages[kept]
         if ages is not None:
             self._report(chunk, np.flatnonzero(ages == UNREADABLE), self.layout.rows.age)
         values = self._values(chunk, items, len(self.labels) if ages is None else 1)
-        keys, lines = self._keys(chunk.table, ages is None and items is None, items), chunk.lines
+        keys = self._keys(chunk.table, ages is None and items is None, items)
+        lines = chunk.lines
         if self._series:
             rows = np.repeat(np.arange(len(lines)), len(self._series))
-            names = arrays.from_codes(np.tile(np.arange(len(self._series)), len(lines)), self._series_names)
-            years = all(re.match(r"\d{4}", name) for name in self._series)
-            keys = keys.take(arrays.from_numpy(rows)) if keys.num_columns else keys
-            keys = _with_key(keys, self.table.across or ("year" if years else "series"), names)
-            lines, (ages, items) = lines[rows], (None if own is None else own[rows] for own in (ages, items))
+            keys = self._with_series(keys, rows)
+            lines = lines[rows]
+            ages, items = (None if own is None else own[rows] for own in (ages, items))
         values = values.reshape(len(values), len(lines), values.shape[-1])
         return Records(keys, ages, items, values if ages is None else values[:, :, 0], lines)
+
+    def _with_series(self, keys: pa.Table, rows: np.ndarray) -> pa.Table:
+        """`rows` repeats each row of the keys, once for every series."""
+        bare = without_marks(self._series)
+        names = [bare.get(name, name) for name in self._series]
+        if len(set(names)) < len(names):  # only their marks tell them apart
+            names = list(self._series)
+        column = arrays.from_codes(np.arange(len(rows)) % len(names), names)
+        are_years = all(re.match(r"\d{4}", name) for name in self._series)
+        keys = arrays.take(keys, rows) if keys.num_columns else keys
+        return _with_key(keys, self.table.across or ("year" if are_years else "series"), column)
 
     def _keys(self, table: pa.Table, row_by_row: bool, items: np.ndarray | None) -> pa.Table:
         keys = table.select(self.layout.keys).replace_schema_metadata(None)
@@ -131,14 +136,15 @@ class RecordMaker:
                 continue
             rows = slice(None) if items is None else np.flatnonzero(items == self._items[cells.item])
             column = chunk.table[cells.column].combine_chunks()
-            column = column if isinstance(rows, slice) else column.take(arrays.from_numpy(rows))
+            column = column if isinstance(rows, slice) else arrays.take(column, rows)
             numbers, bad = to_numbers(column, self.layout.decimal)
             if len(bad) and not is_spare:
                 unreadable = np.arange(len(chunk.lines))[rows][bad]
                 self._report(chunk, np.setdiff1d(unreadable, ragged), cells.column)
             target = values[self.quantities.index(cells.quantity), :, *place]
-            target[rows] = target[rows] + numbers if cells[1:] in done else numbers
-            done.add(cells[1:])
+            meaning = (cells.item, cells.quantity, cells.place)
+            target[rows] = target[rows] + numbers if meaning in done else numbers
+            done.add(meaning)
         values[:, ragged] = np.inf
         return values
 
@@ -237,6 +243,17 @@ class RecordMaker:
         if headings := self.counts["headings"]:
             said.append(f"Skipped {headings:,} heading rows, which have no values and an incomplete key.")
         return said
+
+
+def _refuse_twins(all_cells: list[Cells]) -> None:
+    """Two columns for one quantity and age are a mistake, unless they are births of boys and of girls."""
+    seen: dict[object, Cells] = {}
+    for cells in all_cells:
+        twin = seen.setdefault((cells.quantity, cells.place), cells)
+        if twin.column != cells.column and not (cells.quantity == "births" and _of_a_sex(twin.column)):
+            raise InputError(
+                f"The columns {twin.column!r} and {cells.column!r} hold the same ages. Keep one."
+            )
 
 
 def _with_key(keys: pa.Table, name: str, column: pa.Array) -> pa.Table:

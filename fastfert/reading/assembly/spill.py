@@ -12,7 +12,8 @@ Item = TypeVar("Item", bound=tuple[object, ...])
 
 class Spill(Generic[Item]):
     def __init__(self, folder: Path, memory: int | None = None) -> None:
-        self.folder, self.room = folder, MEMORY_BYTES if memory is None else memory
+        self.folder = folder
+        self.room = MEMORY_BYTES if memory is None else memory
         self.items: list[Item | Path] = []
 
     def append(self, item: Item) -> None:

@@ -13,6 +13,7 @@ JUDGED = 2000
 MOST_LEVELS = 8
 FEWEST_AGES = 3
 BELIEVABLE, USUAL = (0.1, 15.0), (0.6, 9.0)  # median TFRs
+BIRTHS_FOR_A_TOTAL, BIRTHS_FOR_A_SHAPE = 50, 200  # with fewer in all, any may happen
 COUNTS_SPREAD = 8  # no two sets of real populations differ so much in TFR
 
 
@@ -46,8 +47,9 @@ def _size(
     if schedules.exposure is not None and (rates > 1).sum() > 0.3 * (rates > 0).sum():
         return [Fault(Problem.SIZE, "There are more births than women at many ages.")]
     tfr = np.nansum(rates * schedules.widths, axis=1)
-    typical, covers_peak = np.median(tfr), schedules.ages.min() <= 25 and schedules.grid.ends.max() >= 35
-    tiny = _births(schedules) < 50  # where any total may happen
+    typical = np.median(tfr)
+    covers_peak = schedules.ages.min() <= 25 and schedules.grid.ends.max() >= 35
+    tiny = _births(schedules) < BIRTHS_FOR_A_TOTAL
     if not tiny and (typical > totals[1] or (covers_peak and typical < totals[0] and rates.shape[1] > 4)):
         return [Fault(Problem.SIZE, f"A typical schedule adds up to {typical:.3g} births a woman.")]
     low, high = np.quantile(tfr, [0.1, 0.9], method="nearest")
@@ -58,11 +60,13 @@ def _size(
 
 
 def _shape(schedules: Schedules, rates: np.ndarray) -> list[Fault]:
-    if _births(schedules) < 200:
+    if _births(schedules) < BIRTHS_FOR_A_SHAPE:
         return []
     with warnings.catch_warnings(action="ignore"):  # of ages that no schedule has
         pattern = np.nanmean(rates / np.nanmax(rates, axis=1, keepdims=True), axis=0)
-    starts, ends, known = schedules.ages, schedules.grid.ends, ~np.isnan(pattern)
+    starts = schedules.ages
+    ends = schedules.grid.ends
+    known = ~np.isnan(pattern)
     prime = pattern[known & (ends > 18) & (starts < 40)]
     old, young = known & (starts >= 40), known & (ends <= 15)
     for ages, verb in ((old, "fall after 40"), (young, "rise from childhood")):
@@ -73,8 +77,10 @@ def _shape(schedules: Schedules, rates: np.ndarray) -> list[Fault]:
 
 def mixed_quantities(schedules: Schedules, per: float) -> list[Fault]:
     """A key of a few values, the schedules of one of which are counts and not rates."""
-    keys, rates = schedules.keys, np.where(np.isfinite(schedules.rates), schedules.rates, 0)
-    tfr, decimals = rates @ schedules.widths, np.abs(rates * per - np.round(rates * per)).max(axis=1)
+    keys = schedules.keys
+    rates = np.where(np.isfinite(schedules.rates), schedules.rates, 0)
+    tfr = rates @ schedules.widths
+    decimals = np.abs(rates * per - np.round(rates * per)).max(axis=1)
     for name in (name for name in keys.column_names if per > 1 and not says_identifier(name)):
         codes, levels = encode(keys[name])
         if len(levels) > MOST_LEVELS:

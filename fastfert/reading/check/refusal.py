@@ -12,7 +12,7 @@ from ..chunks import Chunk
 from ..faults import Fault, Problem
 from ..roles.layout import Layout
 
-SHOWN_ROWS, SHOWN_COLUMNS = 4, 10
+FIRST_ROWS, FIRST_COLUMNS = 4, 10
 
 
 _WITHOUT_REMEDY = {
@@ -54,14 +54,14 @@ def as_flags(options: Mapping[str, object]) -> str:
 
 def _understood(head: Chunk, layout: Layout | None) -> str:
     roles = layout.roles if layout else {}
-    table = head.table[:SHOWN_ROWS]
-    names = table.column_names[:SHOWN_COLUMNS]
+    table = head.table[:FIRST_ROWS]
+    names = table.column_names[:FIRST_COLUMNS]
     columns = [[name, f"[{roles.get(name, 'set aside')}]", *table[name].to_pylist()] for name in names]
     rows = [[cell_text(cell)[:24] for cell in row] for row in zip(*columns)]
     return "\n".join(f"  {line}" for line in plain_table(rows).split("\n"))
 
 
 def _first_schedule(result: Schedules) -> str:
-    ages = np.flatnonzero(~np.isnan(result.rates[0]))[:SHOWN_COLUMNS]
+    ages = np.flatnonzero(~np.isnan(result.rates[0]))[:FIRST_COLUMNS]
     rates = ", ".join(f"{result.grid.labels[age]}: {result.rates[0, age]:.3g}" for age in ages)
     return f"That gives the first schedule these births per woman-year: {rates or 'none'}."

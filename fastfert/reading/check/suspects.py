@@ -44,7 +44,7 @@ def with_sexes_added(keys: pa.Table, counts: np.ndarray, notices: list[str]) -> 
         if np.array_equal(counts[1:, first], counts[1:, second], equal_nan=True):
             notices.append(f"Births are added over {name!r}, since boys and girls share their exposure.")
             lone_key = arrays.table({"id": np.ones(1, int)})
-            merged = others.take(arrays.from_numpy(first)) if others.num_columns else lone_key
+            merged = arrays.take(others, first) if others.num_columns else lone_key
             return merged, np.array([counts[0, first] + counts[0, second], *counts[1:, first]])
     return keys, counts
 
@@ -54,7 +54,7 @@ def split_by_spelling(keys: pa.Table, rates: np.ndarray) -> list[str]:
     partial = np.flatnonzero(np.isnan(rates).any(axis=1))
     if len(partial) < 2:
         return []
-    keys = keys.take(arrays.from_numpy(partial))
+    keys = arrays.take(keys, partial)
     codes = group_codes([_folded(c) if is_text(c.type) else c for c in keys.columns], len(keys))
     twins = np.flatnonzero(codes == np.bincount(codes).argmax())
     if len(twins) < 2:

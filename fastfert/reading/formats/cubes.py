@@ -74,7 +74,8 @@ def _name_for(labels: list[str], number: int) -> str:
 
 def _apart(labels: list[str], codes: Sequence[object]) -> list[str]:
     """Namesakes keep their codes."""
-    counts, pairs = Counter(map(str.strip, labels)), zip(map(str.strip, labels), codes, strict=True)
+    counts = Counter(map(str.strip, labels))
+    pairs = zip(map(str.strip, labels), codes, strict=True)
     return [label if counts[label] == 1 else f"{label} #{code}" for label, code in pairs]
 
 
@@ -84,7 +85,8 @@ def _pc_axis(text: str) -> Table:
     while entry := _PX_ENTRY.match(header, position):
         # A long text goes on in the next pair of quotation marks, with no comma between.
         strings = re.findall(r'"([^"]*)"', re.sub(r'"\s*\n\s*"', "", entry[2]))
-        entries[entry[1].strip()], position = strings or [entry[2].strip()], entry.end()
+        entries[entry[1].strip()] = strings or [entry[2].strip()]
+        position = entry.end()
     names = entries.get("STUB", []) + entries.get("HEADING", [])
     labels = {name: entries[f'VALUES("{name}")'] for name in names}
     codes = {name: entries.get(f'CODES("{name}")') or range(1, len(labels[name]) + 1) for name in names}
@@ -115,7 +117,8 @@ def _json_stat(dataset: dict[str, Any]) -> Table:
     dimensions, units = [], []
     for name in dataset.get("id") or described["id"]:
         category = described[name]["category"]
-        labels, index = category.get("label", {}), category.get("index") or list(category["label"])
+        labels = category.get("label", {})
+        index = category.get("index") or list(category["label"])
         codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
         texts = _apart([str(labels.get(code, code)) for code in codes], codes)
         dimensions.append((str(described[name].get("label") or name), texts))

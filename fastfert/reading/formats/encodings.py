@@ -28,29 +28,36 @@ _TELLTALES = {
 def as_utf8(path: Path, encoding: str | None, scratch: Path, notices: list[str]) -> Path:
     with open(path, "rb") as file:
         head = file.read(65_536)
-    errors = "strict"
     encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), encoding)
     if encoding is None and b"\0" in head:
-        even, odd = head[::2].count(0), head[1::2].count(0)
-        if max(even, odd) < len(head) / 5 or 10 * min(even, odd) > max(even, odd):
-            raise InputError(
-                "This is neither text nor a format that fastfert reads. Save it as CSV, xlsx or Parquet."
-            )
-        encoding = "utf-16-le" if odd > even else "utf-16-be"
+        encoding = _byte_order(head)
     if encoding is None and _decodes(path, "utf-8"):
-        if head.count(b"\r") <= head.count(b"\n") + 1:
-            return path
-        encoding = "utf-8"
-    elif encoding is None and (encoding := _code_page(head)):
+        has_bare_returns = head.count(b"\r") > head.count(b"\n") + 1
+        return _converted(path, scratch, "utf-8") if has_bare_returns else path
+    if encoding is None and (encoding := _code_page(head)):
         notices.append(f"The text is read as {encoding}. If names look wrong, give --encoding.")
     elif encoding in (None, "utf-8-sig") and (strays := _stray_bytes(path, marked=encoding is not None)):
         notices.append(f"The text is UTF-8 but for {strays:,} stray bytes, which are read as cp1252.")
-        encoding, errors = "utf-8-sig", "fastfert-stray"
+        return _converted(path, scratch, "utf-8-sig", errors="fastfert-stray")
     elif encoding is None:
         encoding = "cp1252" if _decodes(path, "cp1252") else "latin-1"
         notices.append(
             f"The text is not UTF-8 and is read as {encoding}. If names look wrong, give --encoding."
         )
+    return _converted(path, scratch, encoding)
+
+
+def _byte_order(head: bytes) -> str:
+    """Of UTF-16 without a mark, in which every other byte is mostly zero."""
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) < len(head) / 5 or 10 * min(even, odd) > max(even, odd):
+        raise InputError(
+            "This is neither text nor a format that fastfert reads. Save it as CSV, xlsx or Parquet."
+        )
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _converted(path: Path, scratch: Path, encoding: str, errors: str = "strict") -> Path:
     try:
         with (
             open(path, encoding=encoding, errors=errors) as source,

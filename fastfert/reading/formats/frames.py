@@ -35,8 +35,8 @@ def typed_table(name: str, batches: Iterable[pa.RecordBatch | pa.Table]) -> Tabl
         Chunk(pa.Table.from_arrays([_plain(table[name]) for name in kept], list(kept)), lines)
         for table, lines, _ in itertools.chain(iter(first), pieces)
     )
-    notices = [f"Set aside the columns {listed(others)}, which hold neither text nor numbers."] * bool(others)
-    return Table(name, plain if kept else iter(()), notices, types)
+    notice = f"Set aside the columns {listed(others)}, which hold neither text nor numbers."
+    return Table(name, plain if kept else iter(()), [notice] if others else [], types)
 
 
 def _is_uuid(kind: pa.DataType) -> bool:

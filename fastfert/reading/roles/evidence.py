@@ -109,7 +109,8 @@ class Evidence:
         if not (alike(rate, births) and alike(births, exposure)):
             return None
         with np.errstate(all="ignore"):
-            printed, worked = self.values(rate), self.values(births) / self.values(exposure)
+            printed = self.values(rate)
+            worked = self.values(births) / self.values(exposure)
             known = (printed > 0) & (worked > 0) & np.isfinite(worked * printed / worked**2)
         if known.sum() < 3:
             return None

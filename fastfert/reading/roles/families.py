@@ -34,7 +34,8 @@ def _belongs(rest: str, members: Family, name: str, family: Family) -> bool:
     for years, groups in ((own, theirs), (theirs, own)):
         if len(own) >= FEWEST_MEMBERS and _are_single_years(years) and _are_groups(groups):
             return True
-    first, last = min(label.low for label in theirs), max(max(label[1:]) for label in theirs)
+    first = min(label.low for label in theirs)
+    last = max(max(label[1:]) for label in theirs)
     adjoins = any(max(label[1:]) >= first - 1 and label.low <= last + 1 for label in own)
     return adjoins and not overlap(own, theirs)
 

@@ -62,7 +62,8 @@ def _names_quantities(name: str, evidence: Evidence, values: Measure) -> bool:
     """Words alone can mislead, as the sources "Birth register" and "Fertility survey" would."""
     texts = distinct_texts(evidence.aged[name])
     quantities = _quantities_of(texts)
-    known, announced = set(quantities) - {None}, vocabulary.says_indicator(name)
+    known = set(quantities) - {None}
+    announced = vocabulary.says_indicator(name)
     mostly_unknown = 4 * quantities.count(None) > 3 * len(texts)
     if len(set(quantities)) < 2 or not known & {"rate", "births"} or (mostly_unknown and not announced):
         return False
@@ -73,7 +74,8 @@ def _names_quantities(name: str, evidence: Evidence, values: Measure) -> bool:
 
 def _quantities_of(items: list[str]) -> list[str | None]:
     """Beside a rate of fertility, a rate that does not speak of births is of something else."""
-    any_is_fertility, found = any(map(vocabulary.says_fertility, items)), []
+    any_is_fertility = any(map(vocabulary.says_fertility, items))
+    found = []
     for item in items:
         is_fertility = vocabulary.says_fertility(item)
         quantity = quantity_of(item) or ("rate" if is_fertility or "‰" in item else None)
@@ -88,7 +90,8 @@ def _unlike(name: str, evidence: Evidence, values: Measure) -> bool:
     numbers = np.array([evidence.numbers(cells.column) for cells in values.cells[:50]])
     by_value = (numbers[:, codes == code] for code in range(min(codes.max() + 1, 50)))
     positive = [own[own > 0] for own in by_value if (own > 0).sum() >= FEWEST_MEMBERS]
-    sizes, whole = [own.mean() for own in positive], {not (own % 1).any() for own in positive}
+    sizes = [own.mean() for own in positive]
+    whole = {not (own % 1).any() for own in positive}
     return len(whole) > 1 or max(sizes, default=0) > UNLIKE_SIZES * min(sizes, default=0)
 
 

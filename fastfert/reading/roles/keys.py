@@ -51,7 +51,8 @@ def key_candidates(sample: pa.Table, layout: Layout) -> list[str]:
 
 
 def _unused(sample: pa.Table, layout: Layout) -> list[str]:
-    names, taken = sample.column_names, set(layout._replace(keys=()).roles)
+    names = sample.column_names
+    taken = set(layout._replace(keys=()).roles)
     if {"status", "filled"} <= set(names):  # as graduate writes them
         taken |= {"status", "filled", "warnings"}
     return [name for name in names if name not in taken]
@@ -87,8 +88,10 @@ def _rows_of(sample: pa.Table, rows: np.ndarray, items: np.ndarray, layout: Layo
         found = [parsed and parsed.label for parsed in map(parse_age, map(str, texts.to_pylist()))]
         numbers = {label: number for number, label in enumerate(dict.fromkeys(filter(None, found)))}
         ages = np.array([numbers[label] if label else -1 for label in found])[codes[rows]]
-        rows, ages, labels = rows[ages >= 0], ages[ages >= 0], list(numbers)
-    table = sample if len(rows) == len(sample) else sample.take(arrays.from_numpy(rows))
+        rows = rows[ages >= 0]
+        ages = ages[ages >= 0]
+        labels = list(numbers)
+    table = sample if len(rows) == len(sample) else arrays.take(sample, rows)
     ages, present = encode(arrays.from_numpy(ages))
     return _Rows(table, ages, [labels[age] for age in present.to_pylist() if labels], items[rows], whole)
 
@@ -121,7 +124,8 @@ def _is_key(name: str, rows: _Rows, groups: np.ndarray) -> bool:
     if not says_remark(name):
         return not _cuts_schedules(name, rows, groups)
     has_blanks = not all(distinct_texts(column)) or column.null_count > 0
-    splits, needed = group_count(combine(groups, own)) > group_count(groups), rows.repeats(groups) > 0
+    splits = group_count(combine(groups, own)) > group_count(groups)
+    needed = rows.repeats(groups) > 0
     return not has_blanks and splits == needed and (rows.whole or splits)
 
 
@@ -149,7 +153,8 @@ def _without_counts(rows: _Rows, names: list[str]) -> list[str]:
     for name in [name for name in names if len(integers.get(name, ())) > 1][:20]:
         others = [other for other in sure if other != name]
         if _is_idle_count(name, rows, others):
-            names, sure = [other for other in names if other != name], others
+            names = [other for other in names if other != name]
+            sure = others
     return names
 
 
@@ -203,7 +208,8 @@ def _needed(rows: _Rows, keys: list[str], doubtful: list[str]) -> list[str]:
 
 
 def _could_be_key(name: str, column: pa.ChunkedArray, layout: Layout) -> bool:
-    texts, nameless = distinct_texts(column), name.startswith("column_")
+    texts = distinct_texts(column)
+    nameless = name.startswith("column_")
     holds_marks = nameless and name != "column_1" and "" in texts
     if holds_marks or name.startswith("true_"):
         return False

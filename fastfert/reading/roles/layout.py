@@ -101,7 +101,8 @@ class Layout(NamedTuple):
     def __str__(self) -> str:
         age = self.rows.age
         down = f"ages down in {age!r}, schedules across" if self.series else f"long, ages in {age!r}"
-        return ("ages across" if age is None else down) + ", quantities in rows" * self.rows.has_items
+        ages = "ages across" if age is None else down
+        return f"{ages}, quantities in rows" if self.rows.has_items else ages
 
 
 class Proposal(NamedTuple):

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -29,7 +30,8 @@ def placements(sample: pa.Table, options: Settings, descriptions: Mapping[str, s
     if options.age:
         return [_down(sample, names, require_column(options.age, names), descriptions)]
     columns = _age_columns(sample, names)
-    down, across = [_down(sample, names, age, descriptions) for age in columns[:3]], list(_across(names))
+    down = [_down(sample, names, age, descriptions) for age in columns[:3]]
+    across = list(_across(names))
     found = down + across if columns and says_age(columns[0]) else across + down
     if not found:
         raise InputError(
@@ -44,27 +46,42 @@ def _ends_ages(name: str) -> bool:
 
 
 def _age_columns(sample: pa.Table, names: list[str]) -> list[str]:
-    scores = {}
-    for position, name in enumerate(names[:200]):
-        if _ends_ages(name):
-            continue
-        texts = [text for text in distinct_texts(sample[name]) if text and not is_total(text)]
-        ages = [parsed.label for text in texts if is_age(text) and (parsed := parse_age(text))]
-        groups = sum(label.kind != "point" for label in ages)
-        among_indicators = groups >= 5
-        if not ages or (2 * len(ages) < len(texts) and not among_indicators):
-            continue
-        grouped = 2 * groups > len(ages) > 1
-        if is_age(name) and not says_age(name) and not grouped:
-            continue
-        named = says_age(name) and not is_age(name, 10) and not says_statistic(name) and len(ages) > 1
-        lows = sorted(label.low for label in ages)
-        regular = len(ages) > 3 and set(np.diff(lows)) in ({1}, {5}) and not says_identifier(name)
-        fertile = regular and (position == 0 or (lows[0] <= 20 and lows[-1] >= 35))
-        just_age = words(name) == "age"
-        if (named and quantity_of(name) in (None, "other")) or grouped or fertile or just_age:
-            scores[name] = (named and grouped, just_age, named, grouped, len(ages), -position)
-    return sorted(scores, key=scores.__getitem__, reverse=True)
+    """The likeliest first, and of equally likely ones the leftmost."""
+    merits = {
+        name: _as_ages(name, sample[name], name == names[0]) for name in names[:200] if not _ends_ages(name)
+    }
+    likely = {name: merit for name, merit in merits.items() if merit is not None}
+    return sorted(likely, key=likely.__getitem__, reverse=True)
+
+
+class _Merit(NamedTuple):
+    """What speaks for a column of ages, the weightiest first."""
+
+    named_and_grouped: bool
+    just_age: bool
+    named: bool
+    grouped: bool
+    ages: int
+
+
+def _as_ages(name: str, column: pa.ChunkedArray, is_first: bool) -> _Merit | None:
+    texts = [text for text in distinct_texts(column) if text and not is_total(text)]
+    ages = [parsed.label for text in texts if is_age(text) and (parsed := parse_age(text))]
+    groups = sum(label.kind != "point" for label in ages)
+    among_indicators = groups >= 5
+    if not ages or (2 * len(ages) < len(texts) and not among_indicators):
+        return None
+    grouped = 2 * groups > len(ages) > 1
+    if is_age(name) and not says_age(name) and not grouped:
+        return None
+    named = says_age(name) and not is_age(name, 10) and not says_statistic(name) and len(ages) > 1
+    lows = sorted(label.low for label in ages)
+    regular = len(ages) > 3 and set(np.diff(lows)) in ({1}, {5}) and not says_identifier(name)
+    fertile = regular and (is_first or (lows[0] <= 20 and lows[-1] >= 35))
+    just_age = words(name) == "age"
+    if (named and quantity_of(name) in (None, "other")) or grouped or fertile or just_age:
+        return _Merit(named and grouped, just_age, named, grouped, len(ages))
+    return None
 
 
 def _down(sample: pa.Table, names: list[str], age: str, descriptions: Mapping[str, str]) -> Placement:
@@ -86,7 +103,8 @@ def _varies_by_age(name: str, column: pa.ChunkedArray, ages: np.ndarray) -> bool
     numbers_rows = re.fullmatch(r"column_1|_*index.*|Unnamed.*", name)
     if numbers_rows or says_age(name) or vocabulary.says_remark(name) or says_statistic(name):
         return False
-    numbers, codes = [text for text in distinct_texts(column) if is_number(text)], encode(column)[0]
+    numbers = [text for text in distinct_texts(column) if is_number(text)]
+    codes = encode(column)[0]
     changes_often = 2 * np.count_nonzero(np.diff(codes)) >= len(column) - 1
     at_every_age = group_count(combine(codes, ages)) == group_count(codes) * group_count(ages)
     if (at_every_age and group_count(ages) > 2) or are_codes(numbers) or not numbers:

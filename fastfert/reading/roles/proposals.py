@@ -103,7 +103,8 @@ class _Proposer:
         elif self.stated.keys() & {"rate", "births"}:
             yield self._by_names()
         else:
-            rates, named_counts = self._named("rate"), self._named("births") and self._named("exposure")
+            rates = self._named("rate")
+            named_counts = self._named("births") and self._named("exposure")
             if len(rates) == 1 and not named_counts:
                 yield self.counts_that_give_a_rate(rates)[:1]
             yield self._by_names()
@@ -134,7 +135,9 @@ class _Proposer:
         return [m for m in self.apart if m.quantity in (quantity, None)]
 
     def _beside_outside_exposure(self) -> Iterator[list[Proposal]]:
-        births, rates, is_file = self._named("births"), self._named("rate"), self.wanted.outside == "file"
+        births = self._named("births")
+        rates = self._named("rate")
+        is_file = self.wanted.outside == "file"
         just_values = is_file and "rate" not in self.stated and all(says_any_value(m.name) for m in rates)
         as_births = births or (rates or self.unnamed if just_values else [])
         surely_births = births or not rates or (just_values and self.evidence.why_counts(rates[0]))
@@ -179,7 +182,8 @@ class _Proposer:
         return [(b, e) for b, e in pairs if b != e and self.evidence.below(b, e)]
 
     def _of_counts(self, births: Measure, exposure: Measure, rates: list[Measure]) -> Proposal:
-        counts, lacks = {"births": births, "exposure": exposure}, self.evidence.lacks
+        counts = {"births": births, "exposure": exposure}
+        lacks = self.evidence.lacks
         proposal = self._proposal(counts)
         matches = [(rate, match) for rate in rates if (match := self.evidence.match(rate, births, exposure))]
         for rate, match in ((rate, match) for rate, match in matches if match.agrees):
@@ -207,7 +211,8 @@ class _Proposer:
         return proposal._replace(whole_numbers=all(map(self.evidence.whole, measures[:MOST_UNNAMED])))
 
     def _why_counts(self, measure: Measure) -> str | None:
-        evidence, few = self.evidence, self.apart if len(self.apart) <= MOST_UNNAMED else []
+        evidence = self.evidence
+        few = self.apart if len(self.apart) <= MOST_UNNAMED else []
         beside_decimals = any(not evidence.whole(m) for m in few) and not any(is_year(m.name) for m in few)
         if beside_decimals and evidence.whole(measure) and (evidence.values(measure) > 1).any():
             return "it has whole numbers where the table's rates have decimals"

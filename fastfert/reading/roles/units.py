@@ -17,7 +17,9 @@ class UnitVote:
     def add(self, rates: np.ndarray) -> None:
         columns = np.ascontiguousarray(rates.T)
         columns = np.where((columns > 0) & (columns < np.inf), columns, 0)
-        peak, total, above_one = columns.max(axis=0), columns.sum(axis=0), (columns > 1).sum(axis=0)
+        peak = columns.max(axis=0)
+        total = columns.sum(axis=0)
+        above_one = (columns > 1).sum(axis=0)
         per_woman = (peak > 0) & (peak < 10) & (above_one <= 1 + (peak <= 2))
         tests = {
             "all": peak > 0,

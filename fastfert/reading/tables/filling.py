@@ -65,7 +65,7 @@ def _filled(chunks: Iterable[Chunk], names: list[str]) -> Iterator[Chunk]:
         for name in names if len(table) else ():
             column = pa.chunked_array(carried[name] + table[name].chunks, table[name].type)
             sources = np.maximum.accumulate(np.where(blank_cells(column), 0, np.arange(len(column))))
-            whole = column.take(arrays.from_numpy(sources[-len(table) :]))
+            whole = arrays.take(column, sources[-len(table) :])
             table = table.set_column(table.column_names.index(name), name, whole)
             carried[name] = whole[-1:].chunks
         yield chunk._replace(table=table)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from ...schedules.age_labels import is_age, is_group, is_total, is_year, parse_age
-from ..chunks import Rows
+from ..chunks import TextRows
 from ..numbers import is_missing, is_number
 from ..vocabulary import opens_a_note, period_of
 
@@ -27,11 +27,11 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or (bool(cell.strip()) and is_missing(cell))
 
 
-def _have_values(rows: Rows) -> bool:
+def _have_values(rows: TextRows) -> bool:
     return any(is_value(cell) for row in rows for cell in row)
 
 
-def find_header(rows: Rows) -> range | None:
+def find_header(rows: TextRows) -> range | None:
     """The header's rows; the body follows. An empty range means none, and None that no table was found."""
     rows = rows[:SEARCHED_ROWS]
     if header := _above_age_headings(rows):
@@ -48,7 +48,7 @@ def find_header(rows: Rows) -> range | None:
     return None
 
 
-def _above_age_headings(rows: Rows) -> range | None:
+def _above_age_headings(rows: TextRows) -> range | None:
     """Where the age groups stand alone in their rows, each above a block of values."""
     lone = [i for i, row in enumerate(rows) if len({*filter(str.strip, row)}) == 1 and is_group(max(row))]
     if len(lone) < 3:
@@ -99,7 +99,7 @@ def _has_ages_across(row: Row, groups_only: bool = False) -> bool:
     return regular or rise_through_fertile_ages
 
 
-def _holds_data(rows: Rows, i: int) -> bool:
+def _holds_data(rows: TextRows, i: int) -> bool:
     """Whether the row has a number that is no part of a header."""
     row = rows[i]
     if is_column_numbers(row):
@@ -123,7 +123,7 @@ def _completes(upper: str, lower: str) -> bool:
     return bool(dangling) and not re.search(r"\d\D+\d", upper) and is_group(f"{upper} {lower}")
 
 
-def _age_column(rows: Rows, i: int) -> int | None:
+def _age_column(rows: TextRows, i: int) -> int | None:
     """A column in which this row has an age, and so do most that follow; or five groups, among indicators."""
     row = rows[i]
     below = [cells for cells in rows[i + 1 : i + LOOK_AHEAD] if not is_note(cells) and _have_values([cells])]
@@ -146,7 +146,7 @@ def _names_a_value(cell: str, under: str) -> bool:
     return is_name and is_number(under) and not is_age(under, 0)
 
 
-def _header_above(rows: Rows, first_data: int, age_column: int) -> range:
+def _header_above(rows: TextRows, first_data: int, age_column: int) -> range:
     data = rows[first_data]
     values = (j for j, cell in enumerate(data) if is_value(cell) and j != age_column and not is_year(cell))
     first_value = next(values, 1)
@@ -163,7 +163,7 @@ def _header_above(rows: Rows, first_data: int, age_column: int) -> range:
     return range(start, start)
 
 
-def _last_header_row(rows: Rows, with_ages: int) -> int:
+def _last_header_row(rows: TextRows, with_ages: int) -> int:
     """Rows below the ages go on with the header while they have words, not values, under those."""
     ages = (j for j, cell in enumerate(rows[with_ages]) if re.search(r"\d", cell) and not is_year(cell))
     first, last = next(ages, 1), with_ages
@@ -178,7 +178,7 @@ def _last_header_row(rows: Rows, with_ages: int) -> int:
     return last
 
 
-def _first_header_row(rows: Rows, known: int) -> int:
+def _first_header_row(rows: TextRows, known: int) -> int:
     """Upwards to the title: a note, or a lone cell in the first column."""
     first = known
     for i in reversed(range(max(known - MOST_HEADER_ROWS, 0), known)):

@@ -60,9 +60,11 @@ def _has_age_headings(head: Chunk) -> bool:
 def _with_age_column(chunks: Iterable[Chunk]) -> Iterator[Chunk]:
     age = ""
     for chunk in chunks:
-        headings, rows = _age_headings(chunk), np.arange(len(chunk.lines))
+        headings = _age_headings(chunk)
+        rows = np.arange(len(chunk.lines))
         texts = [age, *headings.values()]
-        ages, age = arrays.from_codes(np.searchsorted(list(headings), rows, "right"), texts), texts[-1]
+        ages = arrays.from_codes(np.searchsorted(list(headings), rows, "right"), texts)
+        age = texts[-1]
         table = chunk.table.add_column(0, "age heading", ages)
         yield chunk._replace(table=table).without(headings)
 

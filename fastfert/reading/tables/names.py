@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ...schedules.age_labels import TOTAL, is_age, is_group, is_total, parse_age
-from ..chunks import Rows
+from ..chunks import TextRows
 from ..options import checked_names
 from ..vocabulary import period_of, sex_of
 from .header import is_column_numbers
@@ -18,7 +18,7 @@ _UNIT = re.compile(
 )
 
 
-def column_names(header: Rows, width: int) -> list[str]:
+def column_names(header: TextRows, width: int) -> list[str]:
     rows = [
         [" ".join(cell.split()) for cell in (*row, *[""] * width)[:width]]
         for row in header
@@ -41,7 +41,7 @@ def column_names(header: Rows, width: int) -> list[str]:
     return checked_names([name or f"column_{j + 1}" for j, name in enumerate(_blocks_apart(names))])
 
 
-def _is_units(row: Sequence[str], above: Rows) -> bool:
+def _is_units(row: Sequence[str], above: TextRows) -> bool:
     """A row that only remarks on columns which have their names already."""
     names = [" ".join(cells).strip() for cells in zip(*above)]
     cells = [(cell, name) for cell, name in zip(row, names) if cell]
@@ -68,7 +68,7 @@ def _join_split_labels(rows: list[list[str]]) -> None:
                 upper[j], lower[j] = "", whole
 
 
-def _spans(rows: Rows) -> list[list[str]]:
+def _spans(rows: TextRows) -> list[list[str]]:
     """Each cell reaches to the right, up to the next one in its own row or in a row above."""
     spans, bounds = [], set[int]()
     for row in rows:

@@ -69,16 +69,20 @@ def _any_header(grid: Grid, options: Settings) -> range | None:
     return options.header
 
 
-def _under_header(grid: Grid, header: range) -> Table:
-    rows, notices = [list(grid.head[i]) for i in header], list[str]()
+def _names(grid: Grid, header: range) -> list[str]:
+    rows = [list(grid.head[i]) for i in header]
     body = [row for row in grid.head[header.stop : header.stop + 20] if not is_note(row)]
     if grid.delimiter == " " and rows:  # its cells have no fixed places, so only one row can name them
         unnamed_first = body and all(len(row) == len(rows[-1]) + 1 and is_number(row[1]) for row in body[:5])
-        rows = [[""] * bool(unnamed_first) + rows[-1]]
+        rows = [["", *rows[-1]] if unnamed_first else rows[-1]]
     widths = [len(row) for row in rows or body[:1]]
     body_widths = {len(row) for row in body}
-    names = column_names(rows, max([*widths[-1:], *body_widths.intersection(widths)], default=1))
-    if not rows:
+    return column_names(rows, max([*widths[-1:], *body_widths.intersection(widths)], default=1))
+
+
+def _under_header(grid: Grid, header: range) -> Table:
+    names, notices = _names(grid, header), list[str]()
+    if not header:
         notices.append("The table has no header, so its columns are called column_1, column_2 and so on.")
     corner, _, across = names[0].partition("\\") if not names[0][-1].isdigit() else (names[0], "", "")
     first_heading = [row for row in grid.head[header.stop : header.stop + 1] if filled(row) == 1]
@@ -120,7 +124,8 @@ def _stacked(tables: dict[str, Table], skipped: list[str]) -> Table:
     whole = pa.concat_tables(parts, promote_options="default")
     whole = pa.Table.from_arrays([column.fill_null("") for column in whole.columns], whole.column_names)
     notices = list(dict.fromkeys(notice for table in tables.values() for notice in table.notices))
-    notices += [f"Skipped the sheets {listed(skipped)}, which hold no table of ages."] * bool(skipped)
+    if skipped:
+        notices.append(f"Skipped the sheets {listed(skipped)}, which hold no table of ages.")
     first = next(iter(tables.values()))
     chunks = iter([Chunk(whole, np.concatenate(lines))])
     sheets = f"the sheets {listed(list(tables))}"

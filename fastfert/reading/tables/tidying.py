@@ -53,7 +53,7 @@ def _notes(chunk: Chunk) -> list[int]:
     """Rows with gaps that begin as notes do, or that hold just a sentence."""
     filled = filled_cells(chunk.table)
     gapped = np.flatnonzero(filled < chunk.table.num_columns)
-    first_cells = chunk.table.column(0).take(arrays.from_numpy(gapped))
+    first_cells = arrays.take(chunk.table.column(0), gapped)
     marked = as_mask(pc.match_substring_regex(first_cells, NOTE, ignore_case=True))
     suspects = gapped[marked | (filled[gapped] <= (2 if chunk.table.num_columns > 3 else 1))]
     return [row for row, cells in chunk.cells(suspects) if _is_note(cells)]
@@ -62,7 +62,7 @@ def _notes(chunk: Chunk) -> list[int]:
 def _repeated_headers(table: pa.Table) -> list[int]:
     rows = np.arange(len(table))
     for name in table.column_names[:3][-2:]:
-        column = table[name] if len(rows) == len(table) else table[name].take(arrays.from_numpy(rows))
+        column = table[name] if len(rows) == len(table) else arrays.take(table[name], rows)
         rows = rows[as_mask(pc.starts_with(column, name))]
     return rows.tolist()
 
@@ -105,8 +105,10 @@ def unpacked(chunk: Chunk, corner: str, delimiter: str) -> Chunk:
     if delimiter not in ("\t", ";") or not re.fullmatch(r"\w+(,\w+)+", corner):
         names = [corner.strip() or "column_1", *table.column_names[1:]]
         return chunk._replace(table=table.rename_columns(names))
-    names, parts = corner.split(","), pc.split_pattern(table.column(0), ",")
-    for row in np.flatnonzero(arrays.to_numpy(pc.list_value_length(parts), np.int32) != len(names)):
+    names = corner.split(",")
+    parts = pc.split_pattern(table.column(0), ",")
+    if (faulty := arrays.to_numpy(pc.list_value_length(parts), np.int32) != len(names)).any():
+        row = faulty.argmax()
         raise InputError(
             f"Line {chunk.lines[row]} does not have the {len(names)} keys {corner}. Correct or remove it."
         )
