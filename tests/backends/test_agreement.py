@@ -52,8 +52,11 @@ def test_every_model_and_loss(districts, name, loss):
     np.testing.assert_allclose(ours[cost][settled], theirs[cost][settled], rtol=1e-6)
     for column in ("tfr", "mean_age", "peak_rate"):
         np.testing.assert_allclose(ours[column][settled], theirs[column][settled], rtol=1e-4)
-    # Errors invert a matrix that is nearly singular for a mixture, which magnifies the last digits.
-    assert np.isclose(ours["tfr_se"], theirs["tfr_se"], rtol=1e-2, equal_nan=True).mean() > 0.8
+    # Weak parameters mean a nearly singular matrix. Its inverse magnifies rounding errors up to 1e13 times,
+    # the most that the ridge allows, so that even at the very same parameters such errors differ.
+    is_weak = np.array(["weak_parameters" in codes for codes in ours["warnings"]])
+    for rows, tolerance in ((settled & ~is_weak, 1e-6), (settled & is_weak, 1e-3)):
+        np.testing.assert_allclose(ours["tfr_se"][rows], theirs["tfr_se"][rows], rtol=tolerance)
 
 
 @pytest.mark.jax
