@@ -94,7 +94,9 @@ class OwnEffects(NamedTuple):
         return cls(variance, pull, on_shapes @ pull)
 
     def with_shared(self, shared_variance: np.ndarray) -> np.ndarray:
-        return self.variance + self.pull @ shared_variance @ self.pull.swapaxes(1, 2)
+        """Symmetric to the last bit, since a saved result keeps one triangle."""
+        variance = self.variance + self.pull @ shared_variance @ self.pull.swapaxes(1, 2)
+        return (variance + variance.swapaxes(1, 2)) / 2
 
 
 class NewtonStep:
