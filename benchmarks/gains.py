@@ -46,7 +46,7 @@ CASES = [
 
 class Worker:
     def __init__(self, checkout: Path, options: dict[str, Any], parameters: Path) -> None:
-        script = Path(__file__).with_name("release_worker.py")
+        script = Path(__file__).parent / "scripts" / "release_worker.py"
         environment = os.environ | {"PYTHONPATH": str(checkout)}
         self.options, self.parameters = options, parameters
         self.process = subprocess.Popen(

@@ -17,7 +17,7 @@ import fastfert
 from .formulas import on_intervals
 from .measuring import Row, midpoints, parser, publish, reaches, timed
 
-SCRIPT = Path(__file__).with_name("nls_lm.R")
+SCRIPT = Path(__file__).parent / "scripts" / "nls_lm.R"
 MODELS = ("hadwiger", "gamma", "hadwiger_mixture")
 
 

@@ -14,7 +14,8 @@ import fastfert
 
 from .measuring import Row, in_process, parser, publish
 
-SCRIPT = Path(__file__).with_name("curve_fit_script.py")
+CHECKOUT = Path(__file__).parent.parent
+SCRIPT = CHECKOUT / "benchmarks" / "scripts" / "curve_fit_loop.py"
 BESIDE_THE_SCRIPT = (
     ("fit", "wpp", 8),
     ("fit", "us_counties", 640),
@@ -46,7 +47,7 @@ def measure(
         start = f"import sys; sys.path.insert(0, {str(checkout)!r}); import fastfert.__main__"
         return ["-c", start, *verb.split(), source, "-o", output]
 
-    lines = (command(SCRIPT.parent.parent), command(release) if release else [SCRIPT, source, output])
+    lines = (command(CHECKOUT), command(release) if release else [SCRIPT, source, output])
     times = []
     for line in lines * repeats:  # they take turns, to meet the same moods of the machine
         shutil.rmtree(cache, ignore_errors=True)

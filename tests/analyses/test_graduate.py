@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fastfert
-from benchmarks import graduation_peers as peers
+from benchmarks.graduation import peers
 from fastfert import InputError, Schedules
 from tests.samples import AGES, BIRTHS, WOMEN
 

@@ -11,9 +11,9 @@ import pandas as pd
 import fastfert
 from fastfert.engine.measures.curve_measures import MEASURES
 
-from .measuring import Row, parser, publish
-from .pooling import Trial, keyed, tfr_coverage, thinned
-from .pooling_series import SIZES, regions, through_time
+from ..measuring import Row, parser, publish
+from .areas import Trial, keyed, tfr_coverage, thinned
+from .series import SIZES, regions, through_time
 
 THRESHOLD = 10
 YEARS = np.arange(15, 50)

@@ -15,8 +15,8 @@ import pandas as pd
 
 import fastfert
 
-from .measuring import Row, parser, publish, timed
-from .pooling import Trial, errors, keyed, tfr_coverage, thinned
+from ..measuring import Row, parser, publish, timed
+from .areas import Trial, errors, keyed, tfr_coverage, thinned
 
 REGIONS = ("korea_regions", "sweden_counties", "us_counties", "colombia_municipalities")
 LONE_COUNTRIES = {"hfd": "AUT", "wpp": "Peru"}
@@ -62,7 +62,7 @@ def bam_rates(sample: fastfert.Schedules) -> np.ndarray:
     with tempfile.TemporaryDirectory() as folder:
         counts, rates = Path(folder, "counts.csv"), Path(folder, "rates.csv")
         pd.DataFrame(table).to_csv(counts, index=False)
-        subprocess.run(["Rscript", Path(__file__).with_name("pooling_bam.R"), counts, rates], check=True)
+        subprocess.run(["Rscript", Path(__file__).with_name("bam.R"), counts, rates], check=True)
         return pd.read_csv(rates).rate.to_numpy().reshape(sample.rates.shape)
 
 

@@ -16,7 +16,7 @@ import pandas as pd
 
 import fastfert
 
-from .measuring import Row, in_process, parser, publish
+from ..measuring import Row, in_process, parser, publish
 
 # How each data set's id holds its groups and its area.
 AREA_AND_YEAR = r"^(?P<area>.*?)\W*(?P<year>\d{4})$"

@@ -1,4 +1,4 @@
-"""Rebuild the prior that `graduate` ships with: python -m benchmarks.graduation_prior --corpus DIR
+"""Rebuild the prior that `graduate` ships with: python -m benchmarks.graduation.prior --corpus DIR
 
 It is learnt from hfd.parquet and wpp_single.parquet alone.
 """
@@ -13,7 +13,7 @@ import fastfert
 from fastfert.bundled import bundled
 from fastfert.engine.graduation.prior import FILE, FIRST_AGE, FULL_ROOT, LAST_AGE, Prior, smooth_kernel
 
-from .measuring import parser
+from ..measuring import parser
 
 AGES = np.arange(FIRST_AGE, LAST_AGE)
 FERTILE = np.isin(AGES, range(15, 50))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.optimize import nnls
 
-from .graduation_prior import AGES, FERTILE, FIVE_YEAR_MEANS, Examples
+from .prior import AGES, FERTILE, FIVE_YEAR_MEANS, Examples
 
 Method = Callable[[np.ndarray], np.ndarray]
 TO_GROUPS = FIVE_YEAR_MEANS[:, FERTILE]

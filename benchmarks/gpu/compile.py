@@ -26,7 +26,7 @@ from fastfert.engine.plan import make_plan
 from fastfert.engine.resident import Inputs, compile_fit
 from fastfert.schedules.ages import AgeGrid
 
-from .measuring import Row, parser, publish, timed
+from ..measuring import Row, parser, publish, timed
 
 # The card's figures, from NVIDIA's A100 whitepaper, as XLA wants them.
 A100 = """

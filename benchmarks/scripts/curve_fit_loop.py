@@ -1,6 +1,6 @@
 """What users write today: pandas, and scipy's `curve_fit` in a loop.
 
-python curve_fit_script.py IN.csv OUT.csv
+python curve_fit_loop.py IN.csv OUT.csv
 """
 
 import sys

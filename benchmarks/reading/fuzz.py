@@ -1,6 +1,6 @@
 """Damage the sample tables at random, and keep each that ends in anything but a result or an InputError.
 
-python -m benchmarks.reading_fuzz CPU_SECONDS FOLDER SEED '*.csv'
+python -m benchmarks.reading.fuzz CPU_SECONDS FOLDER SEED '*.csv'
 
 It needs POSIX, for its caps on memory and time.
 """
@@ -18,7 +18,7 @@ from pathlib import Path
 
 import fastfert
 
-SAMPLES = Path(__file__).parent.parent / "tests" / "reading" / "tables"
+SAMPLES = Path(__file__).parents[2] / "tests" / "reading" / "tables"
 MOST_BYTES, MOST_SECONDS = 4 << 30, 5
 PIECES = [
     *',;"\t\n\r\0\\()[]{}=-.:%+ ',

@@ -1,4 +1,4 @@
-"""CPU seconds to read clean files of simulated schedules: python -m benchmarks.reading [SCHEDULES]"""
+"""CPU seconds to read clean files of simulated schedules: python -m benchmarks.reading.speed [SCHEDULES]"""
 
 import sys
 import tempfile

@@ -17,7 +17,7 @@ from fastfert.backends.jax import runner
 from fastfert.backends.jax.tiles import ACCELERATOR
 from fastfert.engine.search.program import search_schedules
 
-from .measuring import GRIDS, Row, machine, parser, publish, simulated, timed
+from ..measuring import GRIDS, Row, machine, parser, publish, simulated, timed
 
 
 @dataclass

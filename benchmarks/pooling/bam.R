@@ -1,4 +1,4 @@
-# mgcv's bam, as the peer of pool(over="year"). Usage: Rscript pooling_bam.R COUNTS.csv RATES.csv
+# mgcv's bam, as the peer of pool(over="year"). Usage: Rscript bam.R COUNTS.csv RATES.csv
 suppressMessages(library(mgcv))
 files <- commandArgs(trailingOnly = TRUE)
 counts <- read.csv(files[1])

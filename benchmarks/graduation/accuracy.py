@@ -13,10 +13,10 @@ import numpy as np
 from fastfert.engine.graduation.block import Graduator
 from fastfert.schedules.ages import AgeGrid
 
-from . import graduation_peers as peers
-from .graduation_peers import TO_GROUPS, Method
-from .graduation_prior import AGES, FERTILE, Examples, examples, train
-from .measuring import Row, in_process, parser, publish, write_simulated
+from ..measuring import Row, in_process, parser, publish, write_simulated
+from . import peers
+from .peers import TO_GROUPS, Method
+from .prior import AGES, FERTILE, Examples, examples, train
 
 BIRTHS = 1000
 GROUPS, YEARS = AgeGrid.of(range(15, 50, 5), 5), AgeGrid.of(range(15, 50), 1)

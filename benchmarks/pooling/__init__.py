@@ -1,0 +1,1 @@
+"""The errors and the coverage of `pool`, on real counts."""

@@ -1,0 +1,1 @@
+"""The speed of the reader, and its answers to damaged files."""
