@@ -8,10 +8,11 @@ from ..errors import InputError, notices, require_choice
 from ..models.definition import LinearModel
 from ..schedules.collection import Schedules
 
-BREAK_EVEN = 1.2e8  # units of work that take NumPy as long as compiling and running take JAX
+BREAK_EVEN = 2.4e8  # units of work that take NumPy on two cores about as long as compiling takes JAX
 ITERATIONS_A_START = 10
 NOISY_STARTS = 40
 NOISY_BIRTHS = 300
+NOISY_DETOUR = 0.04  # of the peak, for each age
 ROWS_JUDGED = 1000
 
 
@@ -61,7 +62,8 @@ def _noisy_share(schedules: Schedules) -> float:
     rows = slice(None, None, len(schedules) // ROWS_JUDGED + 1)
     rates = np.nan_to_num(schedules.rates[rows], posinf=0, neginf=0)
     travelled = np.abs(np.diff(rates, axis=1, prepend=0, append=0)).sum(axis=1)
-    noisy = travelled > 2.3 * rates.max(axis=1)  # one clean hump travels twice its height
+    heights = 2 + NOISY_DETOUR * rates.shape[1]  # one clean hump travels twice its height
+    noisy = travelled > heights * rates.max(axis=1)
     if schedules.exposure is not None:
         noisy |= np.nansum(rates * schedules.exposure[rows].clip(0, 1e18), axis=1) < NOISY_BIRTHS
     return float(noisy.mean())
