@@ -16,6 +16,7 @@ from ..schedules.keys import codes_of, first_rows, group_count
 from .style import AXIS_LABELS, COLOURS, LINE_DASHES, Style, key_labels, line_style, unlabelled_keys
 
 MOST_OVERLAID = 24
+STEPS_ON_SMALL_AXES = 5
 
 
 class Arrangement(NamedTuple):
@@ -128,4 +129,6 @@ def _panel_grid(count: int) -> tuple[Figure, np.ndarray]:
     axes = figure.subplots(rows, columns, squeeze=False).ravel()
     for unused in axes[count:]:
         unused.remove()
+    for panel in axes[:count] if rows > 1 else ():
+        panel.locator_params(axis="y", nbins=STEPS_ON_SMALL_AXES)
     return figure, axes[:count]

@@ -47,7 +47,7 @@ from .panels import draw_panels
 from .pooled_report import pooled_page, pooled_pictures
 from .result_report import projection_page, result_page
 from .selection import reopened, worst_rows
-from .style import SETTINGS
+from .style import PAGE_SETTINGS
 
 
 @dataclass(frozen=True, repr=False)
@@ -133,7 +133,7 @@ def report(
     inputs = input_paths(data, keywords | pooling)
     with contextlib.ExitStack() as stack:
         file = None if output is None else stack.enter_context(atomic_file(output, inputs))
-        stack.enter_context(matplotlib.rc_context(SETTINGS))
+        stack.enter_context(matplotlib.rc_context(PAGE_SETTINGS))
         if is_made:
             idle = [*pooling, *(name for name in keywords if name != "progress"), *which({"models": models})]
             if idle:

@@ -36,6 +36,8 @@ SETTINGS: Any = {
     "text.parse_math": False,  # a key such as $a$ stays text
     "text.usetex": False,
 }
+# Rates have no power of ten above their axis, so a title need not search for a free place, which is slow.
+PAGE_SETTINGS: Any = SETTINGS | {"axes.titley": 1.0}
 RATE_UNIT = "births per woman-year"
 IN_YEARS = (
     "location", "scale", "mode", "center", "shift", "start", "end", "peak", "half", "span", "left", "right",
