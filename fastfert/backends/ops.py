@@ -45,6 +45,7 @@ exp, log, sqrt, floor = map(_routed, ("exp", "log", "sqrt", "floor"))
 isnan, isfinite, zeros_like, broadcast_to = map(_routed, ("isnan", "isfinite", "zeros_like", "broadcast_to"))
 lookup = _routed("lookup")  # (table, position): the entry at floor(position), or the nearest end
 combine_rows = _routed("combine_rows")  # (matrix, array): their product, the matrix shared by all lanes
+shared = _routed("shared")  # (vector): just its first lane, if the back end can tell that all are equal
 count = _routed("count")  # (flags): how many are set
 running_count = _routed("running_count")  # (flags): how many are set up to each
 as_integers = _routed("as_integers")  # (floats): their bits, which order as non-negative floats do

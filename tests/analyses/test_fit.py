@@ -51,6 +51,15 @@ def test_an_answer_does_not_depend_on_order_neighbours_or_chunks(noisy, seed, si
     assert part.to_arrow().equals(whole.to_arrow())
 
 
+@pytest.mark.parametrize("model", ["hadwiger", "cubic", "cubic_spline"])
+def test_a_neighbour_with_other_ages_changes_no_measure(counts, model):
+    rates = counts.rates[:4].copy()
+    rates[0, -1] = np.nan
+    mixed, alike = (fastfert.fit(Schedules.from_arrays(some, AGES), model) for some in (rates, rates[1:]))
+    for name in ("tfr", "tfr_se", "mean_age", "sd_age_se", "peak_age"):
+        np.testing.assert_array_equal(mixed[name][1:], alike[name])
+
+
 @given(factor=st.floats(1e-3, 3))
 def test_scaling_the_rates_scales_only_the_level(published, factor):
     plain, scaled = fit_rates(published.rates), fit_rates(published.rates * factor)

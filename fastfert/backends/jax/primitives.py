@@ -45,6 +45,10 @@ def each(function: Callable[..., tuple[Array, ...]], vectors: Sequence[Sequence[
     return [list(results) for results in zip(*map(function, *vectors))]
 
 
+def shared(vector: Array) -> Array:
+    return vector
+
+
 def redo_if(flags: Array, function: Callable[[], Tree], known: Tree) -> Tree:
     return function()
 

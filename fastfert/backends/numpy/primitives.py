@@ -73,6 +73,10 @@ def combine_rows(matrix: np.ndarray, array: np.ndarray) -> np.ndarray:
     return np.einsum("ij,jn->in", matrix, array)
 
 
+def shared(vector: np.ndarray) -> np.ndarray:
+    return vector[:1] if (vector == vector[0]).all() else vector
+
+
 def keep(tree: Tree) -> Tree:
     return tree
 
@@ -80,7 +84,12 @@ def keep(tree: Tree) -> Tree:
 def fold_rows(
     terms: Callable[..., Sequence[np.ndarray]], arrays: Sequence[np.ndarray], combine: Combine
 ) -> list[np.ndarray]:
-    return [_UFUNCS[combine.__name__].reduce(term) for term in terms(*arrays)]
+    return [_row_by_row(_UFUNCS[combine.__name__], term) for term in terms(*arrays)]
+
+
+def _row_by_row(combine: np.ufunc, term: np.ndarray) -> np.ndarray:
+    """`reduce` would take a lone column in another order."""
+    return combine.accumulate(term)[-1] if term.shape[1:] == (1,) else combine.reduce(term)
 
 
 def sum_products(columns: Sequence[np.ndarray], others: Sequence[np.ndarray]) -> list[np.ndarray]:

@@ -23,6 +23,7 @@ def placement(model: Model, span: Span, parameters: Sequence[Array]) -> Callable
         return _Stretched.around(model.flank(*map(dual.plain, parameters)), span).place
     if model.edges:  # no panel may straddle one
         return partial(_within, *(dual.clip(edge, *span) for edge in support(model, parameters)))
+    span = Span(*map(ops.shared, span))  # so that what depends on age alone is computed once
     return partial(_within, *span) if model.smooth else partial(_whole_panels, span)
 
 
