@@ -81,9 +81,8 @@ def main() -> None:
     options = parser(__doc__)
     options.add_argument("--models", nargs="+", default=["skew_logistic", "hadwiger_mixture"])
     given, rows = options.parse_args(), list[Row]()
-    logging.getLogger("jax._src.xla_bridge").setLevel(
-        logging.CRITICAL
-    )  # it would complain of the missing card
+    # It would complain of the missing card.
+    logging.getLogger("jax._src.xla_bridge").setLevel(logging.CRITICAL)
     jax.devices()  # which registers the plugin
     (card,) = get_topology_desc("a100", "cuda", target_config=A100, topology="1x1x1").devices
     for model in given.models:

@@ -53,9 +53,10 @@ def test_every_model_and_loss(districts, name, loss):
     for column in ("tfr", "mean_age", "peak_rate"):
         np.testing.assert_allclose(ours[column][settled], theirs[column][settled], rtol=1e-4)
     # Weak parameters mean a nearly singular matrix. Its inverse magnifies rounding errors up to 1e13 times,
-    # the most that the ridge allows, so that even at the very same parameters such errors differ.
+    # the most that the ridge allows, so that even at the very same parameters such errors differ,
+    # by a few times 2e-16 · 1e13.
     is_weak = np.array(["weak_parameters" in codes for codes in ours["warnings"]])
-    for rows, tolerance in ((settled & ~is_weak, 1e-6), (settled & is_weak, 1e-3)):
+    for rows, tolerance in ((settled & ~is_weak, 1e-6), (settled & is_weak, 1e-2)):
         np.testing.assert_allclose(ours["tfr_se"][rows], theirs["tfr_se"][rows], rtol=tolerance)
 
 

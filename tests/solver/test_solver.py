@@ -26,7 +26,7 @@ def solve(backend, objective, box, starts, data):
         backend.load(table, count) for table in (np.column_stack(np.broadcast_arrays(*fresh.columns())), data)
     )
     table, effort = backend.call(descend, objective, box, count, *tables)
-    return batch.Descent.read(np.asarray(table), np.arange(count)), effort
+    return batch.Descent.read(np.asarray(table), np.arange(count)), batch.Effort(*map(float, effort))
 
 
 class Rosenbrock(NamedTuple):
