@@ -1,5 +1,6 @@
 """Values as text for people."""
 
+import math
 import re
 
 # Controls, line and paragraph separators, marks that reorder what follows, and halves of a character.
@@ -16,7 +17,7 @@ def printable_lines(text: str) -> str:
 
 
 def cell_text(value: object, exact: bool = False) -> str:
-    if value is None:
+    if value is None or (isinstance(value, float) and math.isnan(value) and not exact):
         return ""
     if not isinstance(value, float) or exact:
         return printable(str(value))

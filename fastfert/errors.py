@@ -14,6 +14,8 @@ def _spell_out_controls(record: logging.LogRecord) -> bool:
     return True
 
 
+LONGEST_LIST = 700  # characters
+
 notices = logging.getLogger("fastfert")
 notices.addFilter(_spell_out_controls)
 
@@ -25,13 +27,15 @@ class InputError(ValueError):
         return printable_lines(super().__str__())
 
 
-def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
+def unknown(kind: str, name: object, choices: Iterable[str], advice: str = "") -> InputError:
     """The error for a name that is not among `choices`, suggesting the nearest."""
     known = list(choices)
     nearest = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    listed = ", ".join(known[:40]) + (", ..." if len(known) > 40 else "")
-    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {listed}.")
+    listed = ", ".join(known)
+    if len(listed) > LONGEST_LIST:
+        listed = listed[:LONGEST_LIST].rsplit(", ", 1)[0] + " and more"
+    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {listed}. {advice}".rstrip())
 
 
 def require_choice(kind: str, name: object, choices: Iterable[str]) -> None:

@@ -111,10 +111,11 @@ def compare(
 
 def _note_unranked(tally: Tally) -> None:
     if lacking := [name for name, count in zip(tally.models, tally.undefined) if count]:
+        remedy = "--by aic or --by sse" if tally.by == "aicc" else "--by sse"
         notices.warning(
             f"{tally.by} is undefined for {', '.join(lacking)} on schedules with too few ages for so "
             "many parameters. There a model is left unranked, "
-            "neither winning nor losing. --by aic or --by sse ranks it, but favours large models."
+            f"neither winning nor losing. {remedy} ranks it, but favours large models."
         )
 
 

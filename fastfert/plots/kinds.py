@@ -171,7 +171,7 @@ def _of_pooled(data: Shown, picture: Picture, options: Keywords) -> Figure:
     matched, over = pooled.take(rows), pooled.options.get("over")
     time = time or (over if over in pooled.keys else None)
     series = series_of(matched.key_table, time)
-    shown = matched.take(np.isin(series.codes, chosen_rows(series.keys, choice._replace(where={}))))
+    shown = matched.take(np.isin(series.codes, chosen_rows(series.keys, choice._replace(where={}), "areas")))
     return draw_pooled_trend(shown, column, series_of(shown.observed.keys, time), level, choice.arrangement)
 
 

@@ -17,6 +17,7 @@ from .style import AXIS_LABELS, COLOURS, LINE_DASHES, Style, key_labels, line_st
 
 MOST_OVERLAID = 24
 STEPS_ON_SMALL_AXES = 5
+NARROW_TITLE = 32  # characters that fit above one of several panels
 
 
 class Arrangement(NamedTuple):
@@ -87,6 +88,8 @@ class PanelGrid:
     def finish(self, notes: Sequence[str], quantity: str, across: str = "Age (years)") -> Figure:
         """`notes` go under each schedule's title. Overlaid schedules have no room for them."""
         titles = key_labels(self._title_keys)
+        if len(self.panels) > 2:
+            titles = [textwrap.fill(title, NARROW_TITLE) for title in titles]
         if not self.overlaid:
             titles = [f"{title}\n{note}" if note else title for title, note in zip(titles, notes)]
         for panel, title in zip(self.panels, titles):

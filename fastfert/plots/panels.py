@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..analyses.fit_result import Fit
@@ -14,6 +15,7 @@ from .observed import draw_observed, poisson_limits
 from .style import USUAL_LEVEL, Style
 
 DRAWING_STEP = 0.1  # years between the points of a drawn curve
+MOST_HEADROOM = 4  # times the highest curve or observed rate
 
 
 def drawn_ages(fit: Fit) -> np.ndarray:
@@ -43,9 +45,20 @@ def draw_panels(
             limits if quantity == "rate" else None,
             level or USUAL_LEVEL,
         )
+    if kind == "fit":
+        for panel in layout.panels:
+            _cut_off_wild_bands(panel)
     ages = drawn_ages(lead)
     layout.span_ages(ages[0], ages[-1], with_zero=quantity != "elasticity")
     return layout.finish(["\n".join(_flags(fits, row)) for row in range(len(lead))], quantity)
+
+
+def _cut_off_wild_bands(panel: Axes) -> None:
+    """The limits of an ill-determined fit would flatten its curve and its data."""
+    heights = np.concatenate([[0], *(np.ravel(line.get_ydata()) for line in panel.lines)])
+    top = MOST_HEADROOM * np.nanmax(heights)
+    if 0 < top < panel.get_ylim()[1]:
+        panel.set_ylim(min(np.nanmin(heights), -0.05 * top), top)
 
 
 def _flags(fits: Sequence[Fit], row: int) -> list[str]:

@@ -49,7 +49,8 @@ def draw_pooled_trend(
     layout = PanelGrid(series.keys, arrangement)
     values = pooled[column]
     low, high = pooled.limits(column, level)
-    raw, of_groups = _from_table(pooled.observed, column), _from_table(pooled.group_schedules, column)
+    raw = raw_measure(pooled.observed, column)
+    of_groups = raw_measure(pooled.group_schedules, column)
     for number, panel in enumerate(layout.axes):
         rows = series.rows(number)
         times = series.times[rows]
@@ -59,7 +60,8 @@ def draw_pooled_trend(
         if of_groups is not None and pooled.options["areas"] > 1 and not layout.overlaid:
             panel.plot(times, of_groups[rows], **layout.line(number, "its groups", 1))
         if raw is not None:
-            panel.plot(times, raw[rows], "o", color=layout.colour(number, INK), markersize=3, label="raw")
+            colour = layout.colour(number, INK)
+            panel.plot(times, raw[rows], "o", color=colour, markersize=3, label=raw_label(raw))
         mark_times(panel, 5)
     births = [pooled["births"][series.rows(number)] for number in range(len(layout.axes))]
     notes = [
@@ -69,7 +71,11 @@ def draw_pooled_trend(
     return layout.finish(notes, column, series.name)
 
 
-def _from_table(schedules: Schedules, column: str) -> np.ndarray | None:
+def raw_label(values: np.ndarray) -> str:
+    return "raw, where no age is missing" if np.isnan(values).any() else "raw"
+
+
+def raw_measure(schedules: Schedules, column: str) -> np.ndarray | None:
     """The TFR or the mean age, of the schedules that have as many years of age as any."""
     parts = np.where(np.isfinite(schedules.rates), schedules.rates, 0) * schedules.widths
     spans = np.isfinite(schedules.rates) @ schedules.widths

@@ -46,7 +46,7 @@ def draw_projected_trend(future: Projection, choice: Choice, column: str) -> Fig
     over = future.options["over"]
     future = future.take(chosen_rows(future.keys, Choice(choice.where, None)))
     series = series_of(future.keys, over)
-    areas = chosen_rows(series.keys, choice._replace(where={}, worst=None))
+    areas = chosen_rows(series.keys, choice._replace(where={}, worst=None), "areas")
     layout = PanelGrid(arrays.take(series.keys, areas), choice.arrangement)
     for row, (area, panel) in enumerate(zip(areas, layout.axes)):
         rows = series.rows(area)

@@ -9,6 +9,7 @@ from ..analyses.results import Result
 from ..display import printable
 from ..errors import InputError, require_choice
 from ..schedules import arrays
+from .pooled import raw_label, raw_measure
 from .style import AXIS_LABELS, USUAL_LEVEL, key_labels, line_style, unlabelled_keys
 
 NAMED_AREAS = 60
@@ -35,7 +36,8 @@ def draw_ranking(result: Result, rows: np.ndarray, level: float | None, measure:
     crowded = len(rows) > RASTERIZED_BEYOND
     if isinstance(result, Pooled) and measure == "tfr":
         raw = {"color": line_style(1)["color"], "markersize": size + 1, "rasterized": crowded}
-        panel.plot(result["tfr_observed"][rows], places, "x" if named else ".", label="raw", **raw)
+        tfr = _raw_tfr(result)[rows]
+        panel.plot(tfr, places, "x" if named else ".", label=raw_label(tfr), **raw)
     if limits := _limits(result, rows, level, column):
         label = f"{100 * level:g}% interval of the {name}"
         width = 1.6 if named else 0.6
@@ -52,6 +54,11 @@ def draw_ranking(result: Result, rows: np.ndarray, level: float | None, measure:
         title=shared, loc="outside upper center", ncols=3, frameon=False, markerscale=1 if named else 3
     )
     return figure
+
+
+def _raw_tfr(pooled: Pooled) -> np.ndarray:
+    tfr = raw_measure(pooled.observed, "tfr") if pooled.has_rates else None
+    return pooled["tfr_observed"] if tfr is None else tfr
 
 
 def _axis_label(result: Result, measure: str) -> str:

@@ -54,9 +54,9 @@ def worst_rows(fit: Fit, count: int) -> np.ndarray:
     return np.argsort(-errors, kind="stable")[: min(count, np.count_nonzero(~np.isnan(errors)))]
 
 
-def chosen_rows(keys: pa.Table, choice: Choice) -> np.ndarray:
+def chosen_rows(keys: pa.Table, choice: Choice, noun: str = "schedules") -> np.ndarray:
     rows = np.flatnonzero(matching_rows(keys, choice.where))
-    _check_matches(len(rows), choice.first, choice.where, keys)
+    _check_matches(len(rows), choice.first, choice.where, keys, noun)
     rows = rows[: choice.first]
     return rows[choice.overlaid(arrays.take(keys, rows))]
 
@@ -111,17 +111,17 @@ def chosen_schedules(
             if choice.worst and len(kept[0]):
                 ranked = next(iter(compare(kept[0], [model], by="sse", **options).fits.values()))
                 kept = [kept[0][worst_rows(ranked, choice.worst)]]
-        _check_matches(total, choice.first, choice.where, batch.keys)
+        _check_matches(total, choice.first, choice.where, batch.keys, "schedules")
     return kept[0][choice.overlaid(kept[0].keys)], options
 
 
-def _check_matches(count: int, shown: int | None, where: Where, keys: pa.Table) -> None:
+def _check_matches(count: int, shown: int | None, where: Where, keys: pa.Table, noun: str) -> None:
     if not count:
         examples = "; ".join(dict.fromkeys(key_labels(keys.select(list(where))[:1000], 200)).keys())[:200]
         raise InputError(f"No schedule has {dict(where)}. The keys look like: {examples}")
     if shown and count > shown:
         notices.warning(
-            f"Showing the first {shown} of {count:,} schedules. Choose with --where, --worst or --panels."
+            f"Showing the first {shown} of {count:,} {noun}. Choose with --where, --worst or --panels."
         )
 
 

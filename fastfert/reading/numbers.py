@@ -17,7 +17,7 @@ from .faults import FaultError, Problem
 
 _MISSING = re.compile(
     r"|n\.?/?a\.?|#n/a|<na>|nan|null|none|n\.?d\.?|\.+|…|[-–—]+|(?:[-–—.] )+[-–—.]|x|\*+|:(?: ?[a-z]{1,4})?|"
-    r"not (?:available|applicable|reported)|missing|suppressed|unreliable|"
+    r"(?-i:n\.?p\.?)|not (?:available|applicable|reported|published)|missing|suppressed|unreliable|"
     r"[<≤] ?(?:\d|1[01])|\.\.[a-z]|s|\[[a-z]\]",  # as offices mark a count that is too small to show
     re.IGNORECASE,
 )

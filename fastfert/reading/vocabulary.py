@@ -146,7 +146,7 @@ def find_column(wanted: object, names: Iterable[str]) -> str | None:
     return text if text in names else next((n for n in names if n.lower() == text.strip().lower()), None)
 
 
-def require_column(wanted: str, names: list[str]) -> str:
+def require_column(wanted: str, names: list[str], advice: str = "") -> str:
     if (found := find_column(wanted, names)) is None:
-        raise unknown("column", wanted, names)
+        raise unknown("column", wanted, names, advice)
     return found

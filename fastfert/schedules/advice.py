@@ -2,11 +2,13 @@
 
 STATUS_ADVICE = {
     "converged": "The best fit that the search found. Check r2 and the plot to see whether the model suits.",
-    "at_bound": "The best fit within the bounds, with a parameter on one. On noisy data that is "
+    "at_bound": "The best fit within the bounds, with a parameter on one. "
+    "Without warnings, the model may just not suit this shape. On noisy data it is "
     "often a cliff or a spike: read the row's warnings, and choose a simpler model or fastfert pool.",
     "not_converged": "No optimum was reached; the row holds the last point. "
     "Try --search thorough or a simpler model.",
-    "too_few_points": "Fewer ages than the model has parameters. Choose a smaller model, or fix a parameter.",
+    "too_few_points": "No ages, or fewer than the model has parameters. "
+    "Supply more; in a fit, you may choose a smaller model or fix a parameter.",
     "no_births": "Every rate is zero, so there is no curve. Pool years or areas with fastfert pool.",
     "invalid_data": "A negative, infinite or unreadable value. Correct the input.",
 }

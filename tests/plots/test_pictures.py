@@ -114,3 +114,10 @@ def test_a_report_lists_warned_fits_pools_and_hides_the_path(tmp_path):
     report = fastfert.report(tmp_path / "in.csv", "hadwiger", within="state")
     assert report.warning_counts["few_births"] == 12 and "district 11" in report.html
     assert "Pooled TFR" in report.html and "in.csv" in report.html and str(tmp_path) not in report.html
+
+
+def test_wild_limits_leave_the_data_in_sight():
+    sparse = fastfert.simulate(n=40, births=8, seed=2)
+    for panel in fastfert.plot(sparse, worst=6, level=0.95).axes:
+        highest = max(np.nanmax(line.get_ydata()) for line in panel.lines)
+        assert highest < panel.get_ylim()[1] <= 4 * highest

@@ -373,3 +373,35 @@ def test_a_lone_column_with_a_number_is_not_named_as_ages(said):
     check(read(f"Area,true_share_before_35,{AGES}\n" + wide("{p},0.8,{r}")))
     notices = said()
     assert "true_share_before_35" in notices and "have ages" not in notices
+
+
+BY_SEX = {
+    "items": (ITEMS, "{p},{a},Female births,{girls}\n{p},{a},Women,{w}\n{p},{a},Male births,{boys}"),
+    "a key": ("Area,Sex,Age,Women,Births\n", "{p},Female,{a},{w},{girls}\n{p},Male,{a},{w},{boys}"),
+    "women apart": ("Area,Sex,Age,Births\n", "{p},Female,{a},{girls}\n{p},Male,{a},{boys}"),
+}
+
+
+@pytest.mark.parametrize("gap", ["S", "np", "no row", "no rows"])
+@pytest.mark.parametrize("layout", BY_SEX)
+def test_births_of_one_sex_alone_are_missing(layout, gap, said, tmp_path):
+    header, lines = BY_SEX[layout]
+    rows = long(lines).splitlines()
+    last = rows.pop()
+    expected = np.array(read("Area,Age,Births,Women\n" + long("{p},{a},{b},{w}")).rates)
+    expected[-1, -1] = np.nan
+    if gap == "no rows":
+        rows = [row for row in rows if not (row.startswith(PLACES[-1]) and ",Male" in row)]
+        expected[-1] = np.nan
+    elif gap != "no row":
+        rows.append(f"{last.rpartition(',')[0]},{gap}")
+    (women := tmp_path / "women.csv").write_text("Area,Age,Women\n" + long("{p},{a},{w}"))
+    found = read(header + "\n".join(rows), **({"exposure": women} if layout == "women apart" else {}))
+    np.testing.assert_allclose(found.rates, expected)
+    assert gap == "no rows" or "wholly or for one sex: 1." in said()
+
+
+def test_a_measure_that_is_never_published_is_no_key():
+    rows = "".join(f"{place},np,20,90,110,70,30,8,1\n" for place in ("Ambry", "Brill"))
+    found = read("Area,Total fertility rate,15-19,20-24,25-29,30-34,35-39,40-44,45-49\n" + rows)
+    assert found.keys.column_names == ["Area"]

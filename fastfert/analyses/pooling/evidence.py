@@ -53,7 +53,7 @@ def counts_of(
     _note_blanks(int(blank.sum()), births, suppressed_below)
     suppressed = np.zeros_like(blank)
     if suppressed_below is not None:
-        suppressed = blank & ~_too_large_to_hide(schedules, births, counted, blank, suppressed_below)[:, None]
+        suppressed = _suppressed(schedules, births, counted, blank, suppressed_below)
     if (unseen := suppressed.any(axis=0) & ~counted.any(axis=0)).any():
         labels = listed([schedules.grid.labels[age] for age in np.flatnonzero(unseen)])
         notices.warning(
@@ -63,21 +63,27 @@ def counts_of(
     return Counts(births, exposure, suppressed, suppressed_below or 0, design_effect)
 
 
-def _too_large_to_hide(
+def _suppressed(
     schedules: Schedules, births: np.ndarray, counted: np.ndarray, blank: np.ndarray, suppressed_below: int
 ) -> np.ndarray:
-    """The schedules without any count whose women would have had far more births than can be hidden."""
+    """The blanks, but for schedules without any count whose women would have had far too many births."""
     women = np.nan_to_num(np.asarray(schedules.exposure), posinf=0)
     usual_rates = births.sum(axis=0) / np.maximum((women * counted).sum(axis=0), 1e-300)
-    largest_expected = (usual_rates * women * blank).max(axis=1)
-    unreported = ~counted.any(axis=1) & (largest_expected > FAR_MORE * (suppressed_below + 1))
+    too_large = (usual_rates * women * blank).max(axis=1) > FAR_MORE * (suppressed_below + 1)
+    unreported = too_large & ~counted.any(axis=1)
     if unreported.any():
         notices.warning(
             f"{unreported.sum():,} schedules have no counts, and too many women for all to be under "
             f"{suppressed_below}. They are taken as having no data, such as "
             f"{describe_row(schedules.keys, int(unreported.argmax()))}."
         )
-    return unreported
+    if (doubtful := too_large & ~unreported).any():
+        notices.warning(
+            f"Schedules with a missing count where far more than {suppressed_below} births are usual: "
+            f"{doubtful.sum():,}, such as {describe_row(schedules.keys, int(doubtful.argmax()))}. It is "
+            "taken as suppressed all the same. If it is not small, blank its exposure too."
+        )
+    return blank & ~unreported[:, None]
 
 
 def _note_blanks(blanks: int, births: np.ndarray, suppressed_below: int | None) -> None:

@@ -154,7 +154,7 @@ def _with_data(past: Schedules) -> Schedules:
     if has_data.all():
         return past
     notices.warning(
-        f"{(~has_data).sum():,} schedules have no valid rate and are left out, "
+        f"Schedules that have no valid rate are left out: {(~has_data).sum():,}, "
         f"such as {describe_row(past.keys, int(has_data.argmin()))}."
     )
     return past[np.flatnonzero(has_data)]

@@ -67,6 +67,7 @@ class _Assembler:
         self.key_names: list[str] = []
         self.not_integers = set(table.types)
         self.used_ages = np.zeros(len(self.arranger.grid), bool)
+        self.gaps_by_age = np.zeros(len(self.arranger.grid), int)  # in births
         self.vote = units.UnitVote()
         self.blanks: Counter[str] = Counter()
         self.misspelt: list[str] = []
@@ -97,6 +98,9 @@ class _Assembler:
         self.used_ages[unused] = ~np.isnan(values[:, unused]).all(axis=0)
         if self.are_rates and self.options.per is None:
             self.vote.add(values)
+        if self._are_births_and_women():
+            is_missing = np.isnan(values)
+            self.gaps_by_age += is_missing[~is_missing.all(axis=1)].sum(axis=0)
         self.key_names = keys.column_names
         self.count += len(keys)
         undecided = set(self.key_names) - self.not_integers
@@ -107,6 +111,11 @@ class _Assembler:
         per, types = self._units(), self.table.types
         ages = np.flatnonzero(self.used_ages | ~self.used_ages.any())
         grid = self.arranger.grid.take(ages)
+        if (gaps := self.gaps_by_age[ages].sum()) and not grid.overlaps().any():
+            self.notices.append(
+                f"Counts of births that are missing, wholly or for one sex: {gaps:,}. They are taken as "
+                "unknown. If the file leaves out its zeros, write them in."
+            )
         has_all_ages = len(ages) == len(self.used_ages)
         integers = {name: pa.int64() for name in self.key_names if name not in self.not_integers}
         return Assembled(

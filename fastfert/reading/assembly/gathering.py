@@ -89,14 +89,32 @@ def pivot(records: Records, labels: list[Label], place: str) -> tuple[pa.Table, 
     if np.bincount(identities).max(initial=0) > 1:
         raise _duplicates(records, identities, labels, place)
     values = np.full((len(records.values), count, len(labels)), np.nan)
-    by_slot = values if records.ages is None else values.reshape(len(values), -1)
     if items is None:
-        by_slot[:, slots] = records.values
-    for rows in () if items is None else (items == item for item in np.unique(items)):
-        before, own = by_slot[:, slots[rows]], records.values[:, rows]
-        by_slot[:, slots[rows]] = np.where(np.isnan(before), own, before + np.where(np.isnan(own), 0, own))
+        _by_slot(values, records)[:, slots] = records.values
+    else:
+        values = _items_added(records, slots, items, values.shape)
     values[:, spoiled, np.isfinite(values[0, spoiled]).argmax(axis=1)] = np.inf
     return keys, values
+
+
+def _by_slot(table: np.ndarray, records: Records) -> np.ndarray:
+    """A view with an entry on its second axis for each place that a record can fill."""
+    return table if records.ages is None else table.reshape(len(table), -1)
+
+
+def _items_added(
+    records: Records, slots: np.ndarray, items: np.ndarray, shape: tuple[int, ...]
+) -> np.ndarray:
+    """Items of one quantity, such as boys and girls, are added. A sum that lacks a part is missing."""
+    sums, parts = np.zeros(shape), np.zeros(shape, np.int16)
+    for item in np.unique(items):
+        rows = items == item
+        values = records.values[:, rows]
+        is_given = ~np.isnan(values)
+        _by_slot(sums, records)[:, slots[rows]] += np.where(is_given, values, 0)
+        _by_slot(parts, records)[:, slots[rows]] += is_given
+    is_whole = (parts > 0) & (parts == parts.max(axis=(1, 2), keepdims=True, initial=0))
+    return np.where(is_whole | np.isinf(sums), sums, np.nan)
 
 
 def _duplicates(records: Records, cells: np.ndarray, labels: list[Label], place: str) -> FaultError:

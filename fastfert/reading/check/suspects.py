@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from ...schedules import arrays
 from ...schedules.age_labels import is_total
 from ...schedules.arrays import is_text
-from ...schedules.keys import encode, group_codes
+from ...schedules.keys import encode, first_rows, group_codes, group_count
 from ..vocabulary import sex_of
 
 
@@ -38,15 +38,21 @@ def with_sexes_added(keys: pa.Table, counts: np.ndarray, notices: list[str]) -> 
             continue
         others = keys.drop_columns(name)
         groups = group_codes(others.columns, len(keys))
-        if (np.bincount(groups) != 2).any():
-            continue
-        first, second = np.argsort(groups, kind="stable").reshape(-1, 2).T
-        if np.array_equal(counts[1:, first], counts[1:, second], equal_nan=True):
+        by_sex = np.full((2, len(counts), group_count(groups), counts.shape[2]), np.nan)
+        by_sex[encode(keys[name])[0], :, groups] = counts.swapaxes(0, 1)
+        one, other = by_sex
+        are_mostly_paired = 2 * len(keys) > 3 * group_count(groups)
+        if are_mostly_paired and _agree_where_given(one[1:], other[1:]):
             notices.append(f"Births are added over {name!r}, since boys and girls share their exposure.")
             lone_key = arrays.table({"id": np.ones(1, int)})
-            merged = arrays.take(others, first) if others.num_columns else lone_key
-            return merged, np.array([counts[0, first] + counts[0, second], *counts[1:, first]])
+            merged = arrays.take(others, first_rows(groups)) if others.num_columns else lone_key
+            return merged, np.array([one[0] + other[0], *np.fmax(one[1:], other[1:])])
     return keys, counts
+
+
+def _agree_where_given(one: np.ndarray, other: np.ndarray) -> bool:
+    both = ~np.isnan(one) & ~np.isnan(other)
+    return np.array_equal(one[both], other[both]) and (bool(both.any()) or not one.size)
 
 
 def split_by_spelling(keys: pa.Table, rates: np.ndarray) -> list[str]:

@@ -11,7 +11,7 @@ from ...schedules.age_labels import Label, is_age, is_past_100, is_total, is_yea
 from ...schedules.keys import combine, encode, group_codes, group_count
 from .. import vocabulary
 from ..chunks import distinct_texts
-from ..numbers import are_codes, holds_numbers, is_missing, is_number
+from ..numbers import are_codes, holds_numbers, is_number
 from ..options import Settings
 from ..vocabulary import period_of, quantity_of, require_column, says_identifier, says_remark
 from .cohorts import implied_by_age
@@ -232,5 +232,5 @@ def _could_be_key(name: str, column: pa.ChunkedArray, layout: Layout) -> bool:
     names_ages = is_age_across or is_past_100(name) or is_total(name)
     names_a_measure = vocabulary.says_statistic(name) or (quantity_of(name) and not says_remark(name))
     if is_count or names_ages or names_a_measure:
-        return all(map(is_missing, texts))
+        return set(texts) <= {"", "NA"}  # Namibia, under a name such as "Country of birth"
     return are_whole

@@ -21,11 +21,13 @@ from .families import FEWEST_MEMBERS, Family, families, overlap, runs
 from .layout import Cells, Measure, Placement, RowLabels
 from .prefixes import shared_length
 
+_ID_ADVICE = "A key that stands in the header, as years may, is kept without --id."
+
 
 def placements(sample: pa.Table, options: Settings, descriptions: Mapping[str, str]) -> list[Placement]:
     """The likeliest first."""
     names = sample.column_names
-    ids = {require_column(name, names) for name in options.ids}
+    ids = {require_column(name, names, _ID_ADVICE) for name in options.ids}
     names = [name for name in names if name not in ids]
     if options.age:
         return [_down(sample, names, require_column(options.age, names), descriptions)]

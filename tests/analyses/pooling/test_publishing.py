@@ -211,3 +211,11 @@ def test_a_large_area_without_counts_is_not_taken_for_suppressed(said):
     pooled = fastfert.pool(fastfert.Schedules.from_counts(births, women, drawn.ages), suppressed_below=6)
     assert list(pooled["status"][:2]) == ["no_data", "converged"] and "too many women" in said()
     assert pooled["tfr_low"][0] < np.median(pooled["tfr_observed"][2:]) < pooled["tfr_high"][0]
+
+
+@pytest.mark.parametrize(("age", "is_doubted"), [(2, True), (6, False)])
+def test_a_blank_where_many_births_are_usual_is_doubted(age, is_doubted, said):
+    births = np.tile([30.0, 120, 130, 80, 30, 9, 1], (12, 1))
+    births[0, age] = np.nan
+    fastfert.pool(Schedules.from_counts(births, 1000, AGES), suppressed_below=6)
+    assert ("far more than 6 births are usual" in said()) == is_doubted
