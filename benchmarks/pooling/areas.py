@@ -137,15 +137,8 @@ def speed(corpus: Path, folder: Path) -> list[Row]:
         with fastfert.table_writer(folder / "in.parquet") as write:
             write(schedules.to_arrow())
         for verb in [["pool", "--within", "survey"]] + [["fit"]] * (schedules is districts):
-            line = [
-                sys.executable,
-                "-m",
-                "fastfert",
-                *verb,
-                folder / "in.parquet",
-                "-o",
-                folder / "out.parquet",
-            ]
+            files = [folder / "in.parquet", "-o", folder / "out.parquet"]
+            line = [sys.executable, "-m", "fastfert", *verb, *files]
             seconds, peak, _ = in_process(line, folder / "cache")
             rows.append({"command": verb[0], "input": name, "seconds": seconds, "peak_mb": peak})
     return rows
