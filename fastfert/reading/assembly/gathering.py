@@ -88,11 +88,12 @@ def pivot(records: Records, labels: list[Label], place: str) -> tuple[pa.Table, 
     identities = slots if items is None else slots * group_count(items) + items
     if np.bincount(identities).max(initial=0) > 1:
         raise _duplicates(records, identities, labels, place)
-    values = np.full((len(records.values), count, len(labels)), np.nan)
+    shape = (len(records.values), count, len(labels))
     if items is None:
+        values = np.full(shape, np.nan)
         _by_slot(values, records)[:, slots] = records.values
     else:
-        values = _items_added(records, slots, items, values.shape)
+        values = _items_added(records, slots, items, shape)
     values[:, spoiled, np.isfinite(values[0, spoiled]).argmax(axis=1)] = np.inf
     return keys, values
 
